@@ -1,0 +1,37 @@
+/** Bad usage or settings, found before anything changed. The message names the cause and the fix. Exit code 2. */
+export class UsageError extends Error {
+  override name = 'UsageError';
+}
+
+/** A migration that does not exist. HTTP 404. */
+export class NotFoundError extends UsageError {
+  override name = 'NotFoundError';
+}
+
+/** A request that the migration's state forbids. HTTP 409. */
+export class ConflictError extends UsageError {
+  override name = 'ConflictError';
+}
+
+export interface FieldProblem {
+  field: string;
+  message: string;
+}
+
+/** Settings that do not fit their schema. HTTP 400, naming each field. */
+export class ValidationError extends UsageError {
+  override name = 'ValidationError';
+
+  constructor(readonly problems: FieldProblem[]) {
+    super(problems.map(({ field, message }) => `${field}: ${message}`).join('; '));
+  }
+}
+
+/** A failure during a run that another attempt cannot cure. Its message is safe to store and show. */
+export class PermanentError extends Error {
+  override name = 'PermanentError';
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
