@@ -1,0 +1,209 @@
+import { z } from 'zod';
+import { limitsSchema } from './spec.js';
+
+export const STATES = ['planning', 'running', 'paused', 'completed', 'failed', 'cancelled'] as const;
+export const OPERATIONS = ['migrate', 'verify', 'sync', 'cutover'] as const;
+export const PHASES = ['copy', 'verify', 'scan', 'apply'] as const;
+
+const count = z.int().min(0);
+const time = z.iso.datetime();
+
+const copyCounts = {
+  rowsRead: count,
+  rowsWritten: count,
+  rowsRejected: count,
+  rowsFiltered: count,
+  rowsExpired: count,
+  bytesRead: count,
+  requestUnits: z.number(),
+  requests: count,
+  throttles: count,
+  retries: count,
+};
+
+const ringSegmentSchema = z.object({
+  state: z.enum(['pending', 'running', 'done', 'failed']),
+  share: z.number().describe("The part of the table's ring that this segment covers, 0 to 1."),
+});
+
+export const tableStatusSchema = z.object({
+  name: z.string().describe('KEYSPACE.TABLE on the source.'),
+  targetName: z.string(),
+  estimatedRows: count,
+  ...copyCounts,
+  progress: z.number().describe('How much of the current phase is done, 0 to 1.'),
+  rowsInPhase: count.describe('Rows that the current phase has handled.'),
+  ranges: z.object({ total: count, done: count, running: count, failed: count }),
+  ring: z
+    .array(ringSegmentSchema)
+    .describe('Range states of the current phase in token order, in at most 128 segments.'),
+});
+
+export const DIFFERENCE_KINDS = ['missing', 'extra', 'value', 'writetime', 'ttl'] as const;
+
+export const differenceSampleSchema = z.object({
+  kind: z.enum(DIFFERENCE_KINDS),
+  key: z.string().describe('The primary key, as CQL.'),
+  column: z.string().optional(),
+  outcome: z.enum(['found', 'repaired', 'deleted', 'hidden', 'rejected']),
+});
+
+export const tableVerificationSchema = z.object({
+  name: z.string(),
+  rowsCompared: count,
+  missing: count,
+  extra: count,
+  differentValues: count,
+  differentWritetimes: count,
+  differentTtls: count,
+  repaired: count,
+  extraDeleted: count,
+  hidden: count.describe('Rows that a repair could not restore, because a newer write or a tombstone hides them.'),
+});
+
+export const verificationSchema = z.object({
+  finishedAt: time,
+  samplePercent: z.number().describe('Below 100, this was a quick check of part of the ring.'),
+  equal: z.boolean().describe('True when no difference is left.'),
+  requestUnits: z.number(),
+  tables: z.array(tableVerificationSchema),
+});
+
+/** A verification with sample keys. Keys are user data, so status leaves them out. */
+export const verifyReportSchema = verificationSchema.extend({
+  id: z.string(),
+  tables: z.array(tableVerificationSchema.extend({ samples: z.array(differenceSampleSchema) })),
+});
+
+const changeCounts = {
+  inserts: count,
+  updates: count,
+  deletes: count,
+  deletesHeld: count.describe('Rows with a delete that was not allowed, or that a second read did not confirm.'),
+  rowsRejected: count,
+};
+
+export const cycleSchema = z.object({
+  number: count,
+  startedAt: time,
+  durationSeconds: z.number(),
+  dryRun: z.boolean(),
+  complete: z.boolean().describe('False when a table was stopped; `problems` says why.'),
+  ...changeCounts,
+  requestUnits: z.number(),
+  tables: z.array(z.object({ name: z.string(), ...changeCounts })).describe('Only those that changed.'),
+  problems: z.array(z.string()),
+});
+
+export const cutoverSchema = z.object({
+  finishedAt: time,
+  safe: z.boolean(),
+  cycles: count,
+  changingTables: z.array(z.string()),
+  reasons: z.array(z.string()).describe('Why it is not safe to switch.'),
+});
+
+export const migrationStatusSchema = z.object({
+  id: z.string(),
+  state: z.enum(STATES).describe('The state of the latest operation.'),
+  operation: z.enum(OPERATIONS),
+  phase: z.enum(PHASES).optional().describe('Set while the operation has work left.'),
+  stopping: z.enum(['pause', 'cancel']).optional().describe('Asked for, and not yet obeyed by every lane.'),
+  exitCode: z.int().optional().describe('What the command line exits with; set once the operation has ended.'),
+  error: z.string().optional(),
+  source: z.string().describe('A name or a URL, never with a password.'),
+  target: z.string(),
+  createdAt: time,
+  startedAt: time.describe('When the latest operation was last started or resumed.'),
+  finishedAt: time.optional(),
+  limits: limitsSchema,
+  ...copyCounts,
+  progress: z.number().describe('How much of the current phase is done, 0 to 1.'),
+  secondsLeft: z.number().optional(),
+  tables: z.array(tableStatusSchema).describe('The counts are those of the first copy.'),
+  failedRanges: z.array(z.object({ table: z.string(), range: count, error: z.string() })).describe('The first 20.'),
+  warnings: z.array(z.string()),
+  throughputRaised: z.object({ ruPerSecond: count, since: time, tables: z.array(z.string()) }).optional(),
+  history: z
+    .array(z.object({ at: time, rowsPerSecond: z.number(), ruPerSecond: z.number(), throttlesPerSecond: z.number() }))
+    .describe('Rates over the life of the migration, thinned to at most 120 points.'),
+  verification: verificationSchema.optional(),
+  syncEvery: z.string().optional(),
+  nextSyncAt: time.optional(),
+  currentAsOf: time.optional().describe('The target holds everything that the source held at this time.'),
+  cycles: z.array(cycleSchema).describe('The latest 20, newest first.'),
+  cutover: cutoverSchema.optional(),
+  cleaned: z.boolean().describe('True once the staged data has been removed.'),
+});
+
+export const migrationListSchema = z.object({
+  migrations: z.array(migrationStatusSchema),
+  next: z.string().optional(),
+});
+
+export const rejectedRowSchema = z.object({
+  table: z.string(),
+  key: z.string().describe('The primary key as CQL, or the place in an imported file.'),
+  reason: z.string(),
+});
+
+export const rejectedPageSchema = z.object({ rows: z.array(rejectedRowSchema), next: z.string().optional() });
+
+export const tableForecastSchema = z.object({
+  name: z.string(),
+  targetName: z.string(),
+  exists: z.boolean(),
+  exact: z.boolean().describe('True when the sample was the whole table.'),
+  sampledRows: count,
+  rows: count,
+  bytes: count,
+  largestRowBytes: count,
+  largestPartitionRows: count,
+  largestPartitionBytes: count,
+  skew: z.number().describe("The largest sampled partition's share of all rows, 0 to 1."),
+  requestUnits: z.number().optional(),
+  seconds: z.number().optional(),
+});
+
+export const forecastSchema = z.object({
+  targetKind: z.enum(['cassandra', 'cosmos']),
+  tables: z.array(tableForecastSchema),
+  ddl: z.array(z.string()),
+  blockers: z.array(z.string()).describe('With any of these, migrate stops before writing.'),
+  warnings: z.array(z.string()),
+  cost: z
+    .object({ requestUnits: z.number(), ruPerSecond: count, seconds: z.number(), priceUsd: z.number() })
+    .optional(),
+  assumptions: z.array(z.string()),
+});
+
+export const cutoverReportSchema = z.object({
+  version: z.literal(1),
+  id: z.string(),
+  source: z.string(),
+  target: z.string(),
+  ...cutoverSchema.shape,
+  currentAsOf: time.optional(),
+  finalThroughput: count.optional(),
+  verification: verificationSchema.optional(),
+  recentCycles: z.array(cycleSchema),
+  warnings: z.array(z.string()),
+});
+
+export type State = (typeof STATES)[number];
+export type OperationKind = (typeof OPERATIONS)[number];
+export type Phase = (typeof PHASES)[number];
+export type MigrationStatus = z.output<typeof migrationStatusSchema>;
+export type MigrationList = z.output<typeof migrationListSchema>;
+export type TableStatus = z.output<typeof tableStatusSchema>;
+export type DifferenceKind = (typeof DIFFERENCE_KINDS)[number];
+export type DifferenceSample = z.output<typeof differenceSampleSchema>;
+export type Verification = z.output<typeof verificationSchema>;
+export type VerifyReport = z.output<typeof verifyReportSchema>;
+export type Cycle = z.output<typeof cycleSchema>;
+export type Cutover = z.output<typeof cutoverSchema>;
+export type CutoverReport = z.output<typeof cutoverReportSchema>;
+export type RejectedRow = z.output<typeof rejectedRowSchema>;
+export type RejectedPage = z.output<typeof rejectedPageSchema>;
+export type TableForecast = z.output<typeof tableForecastSchema>;
+export type Forecast = z.output<typeof forecastSchema>;

@@ -1,0 +1,31 @@
+import type { Readable } from 'node:stream';
+
+export interface StoredObject {
+  bytes: Buffer;
+  /** Changes whenever the content does. */
+  version: string;
+}
+
+export interface KeyPage {
+  keys: string[];
+  next?: string;
+}
+
+/** Named objects, each written whole or not at all. Keys are paths with `/` between the parts. */
+export interface Store {
+  /** Where it is, for messages. Holds no secret. */
+  readonly location: string;
+  get(key: string): Promise<StoredObject | undefined>;
+  /** For objects too large for memory, such as files to import. */
+  stream(key: string): Promise<Readable | undefined>;
+  put(key: string, bytes: Buffer): Promise<void>;
+  /**
+   * Writes only if the object is still at `version`, or is absent when `version` is undefined.
+   * Gives the new version, or undefined when another writer came first.
+   */
+  replace(key: string, bytes: Buffer, version: string | undefined): Promise<string | undefined>;
+  /** Keys at any depth under a folder, in a stable order. */
+  list(folder: string, page?: { after?: string; limit?: number }): Promise<KeyPage>;
+  delete(key: string): Promise<void>;
+  deleteFolder(folder: string): Promise<void>;
+}
