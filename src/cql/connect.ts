@@ -1,0 +1,124 @@
+import { lookup } from 'node:dns/promises';
+import { isIP } from 'node:net';
+import { type ConnectionOptions, checkServerIdentity } from 'node:tls';
+import cassandra, { type Client, type Host } from 'cassandra-driver';
+import { UsageError } from '../support/errors.js';
+import { explainConnectFailure } from './connect-errors.js';
+import type { Endpoint } from './endpoint.js';
+
+const { policies, types, auth } = cassandra;
+
+const CONNECT_TIMEOUT_MS = 5000;
+const RECONNECT_DELAY_MS = 1000;
+const KEEP_ALIVE_MS = 30_000;
+
+// Cosmos DB's figures are Microsoft's advice; 90 seconds outlasts its server-side retry.
+const PROFILES = {
+  cassandra: { connectionsPerHost: 2, requestTimeoutMs: 30_000 },
+  cosmos: { connectionsPerHost: 10, requestTimeoutMs: 90_000 },
+};
+
+/** Keeps to one data centre: the given one, or else that of the node reached first. */
+class LocalDataCenterPolicy extends policies.loadBalancing.DCAwareRoundRobinPolicy {
+  declare localDc: string | undefined;
+
+  constructor(
+    dataCenter: string | undefined,
+    private readonly contactPoints: string[],
+  ) {
+    super(dataCenter as string);
+  }
+
+  override init(client: Client, hosts: cassandra.HostMap, done: (error?: Error) => void): void {
+    const all = hosts.values();
+    const contacted = all.find((host) => this.contactPoints.includes(host.address)) ?? all[0];
+    this.localDc ??= contacted?.datacenter;
+    super.init(client, hosts, done);
+  }
+}
+
+export interface Connected {
+  client: Client;
+  /** The nodes of the data centre in use, as they are now. */
+  localHosts(): Host[];
+}
+
+export async function connectClient(endpoint: Endpoint, role: string): Promise<Connected> {
+  const addresses = await resolveHosts(endpoint, role);
+  const policy = new LocalDataCenterPolicy(
+    endpoint.dataCenter,
+    addresses.map((address) => `${address}:${endpoint.port}`),
+  );
+  const profile = PROFILES[endpoint.kind];
+  const client = new cassandra.Client({
+    contactPoints: addresses,
+    protocolOptions: { port: endpoint.port, maxVersion: types.protocolVersion.v4 },
+    authProvider: endpoint.username
+      ? new auth.PlainTextAuthProvider(endpoint.username, endpoint.password ?? '')
+      : undefined,
+    sslOptions: tlsOptions(endpoint),
+    isMetadataSyncEnabled: false,
+    monitorReporting: { enabled: false },
+    policies: {
+      loadBalancing: policy,
+      reconnection: new policies.reconnection.ConstantReconnectionPolicy(RECONNECT_DELAY_MS),
+      retry: new policies.retry.FallthroughRetryPolicy(),
+      timestampGeneration: null as unknown as undefined,
+    },
+    pooling: {
+      coreConnectionsPerHost: { [types.distance.local]: profile.connectionsPerHost, [types.distance.remote]: 0 },
+      heartBeatInterval: KEEP_ALIVE_MS,
+    },
+    socketOptions: {
+      connectTimeout: endpoint.connectTimeoutMs ?? CONNECT_TIMEOUT_MS,
+      readTimeout: endpoint.requestTimeoutMs ?? profile.requestTimeoutMs,
+      keepAliveDelay: KEEP_ALIVE_MS,
+      // The driver also uses this as the TLS fragment size, which cannot exceed 16 KB.
+      coalescingThreshold: endpoint.tls ? 16_384 : 65_536,
+    },
+  });
+  try {
+    await withinDeadline(client.connect(), 2 * (endpoint.connectTimeoutMs ?? CONNECT_TIMEOUT_MS) * addresses.length);
+  } catch (error) {
+    client.shutdown().catch(() => undefined);
+    throw explainConnectFailure(error, endpoint, role);
+  }
+  return { client, localHosts: () => client.hosts.values().filter((host) => host.datacenter === policy.localDc) };
+}
+
+/** A port that accepts and then stays silent would otherwise hold the driver for a whole request timeout. */
+function withinDeadline(connecting: Promise<void>, milliseconds: number): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => reject(new Error('Connection timeout')), milliseconds);
+    connecting.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
+}
+
+/** Asks the system's resolver, as other programs do; the driver would go to DNS first, past the hosts file. */
+async function resolveHosts(endpoint: Endpoint, role: string): Promise<string[]> {
+  const found = await Promise.all(endpoint.hosts.map((host) => lookup(host, { all: true }).catch(() => [])));
+  const addresses = [...new Set(found.flat().map(({ address }) => address))];
+  if (addresses.length === 0) {
+    throw new UsageError(
+      `The ${role} host ${endpoint.hosts.join(', ')} is not known; check its spelling and this machine's DNS.`,
+    );
+  }
+  return addresses;
+}
+
+function tlsOptions({ tls, hosts }: Endpoint): ConnectionOptions | undefined {
+  if (!tls) return undefined;
+  const { serverName, checkName, ...credentials } = tls;
+  const names = serverName ? [serverName] : hosts;
+  return {
+    ...credentials,
+    rejectUnauthorized: true,
+    // The driver dials addresses, so the name has to be passed on separately.
+    servername: names.find((name) => isIP(name) === 0),
+    checkServerIdentity: (dialled, certificate): Error | undefined => {
+      if (!checkName) return undefined;
+      const mismatches = [...names, dialled].map((name) => checkServerIdentity(name, certificate));
+      return mismatches.includes(undefined) ? undefined : mismatches[0];
+    },
+  };
+}

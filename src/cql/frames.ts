@@ -1,0 +1,94 @@
+import { ByteWriter, sizeOfValues, UNSET_LENGTH } from './bytes.js';
+import { CONSISTENCY_CODES, type Consistency } from './consistency.js';
+
+/** `undefined` leaves a value unset, which writes nothing, where `null` would write a tombstone. */
+export type BoundValue = Buffer | null | undefined;
+
+export interface Prepared {
+  cql: string;
+  id: Buffer;
+  /** The protocol's type code for each bind marker. */
+  parameterTypes: number[];
+}
+
+/** A protocol v4 request, with the statements that a node may ask to have prepared again. */
+export interface Request {
+  frame: Buffer;
+  statements: Iterable<Prepared>;
+}
+
+export interface Paging {
+  size: number;
+  state?: Buffer;
+}
+
+const PROTOCOL_VERSION = 4;
+const HEADER_BYTES = 9;
+const OPCODE = { prepare: 0x09, execute: 0x0a, batch: 0x0d };
+const FLAG = { values: 0x01, pageSize: 0x04, pagingState: 0x08 };
+const BATCH_TYPE_UNLOGGED = 1;
+const BATCH_ENTRY_PREPARED = 1;
+
+function startFrame(opcode: number, bodyBytes: number): ByteWriter {
+  return new ByteWriter(HEADER_BYTES + bodyBytes).byte(PROTOCOL_VERSION).byte(0).short(0).byte(opcode).int(0);
+}
+
+function endFrame(writer: ByteWriter): Buffer {
+  writer.buffer.writeInt32BE(writer.length - HEADER_BYTES, HEADER_BYTES - 4);
+  return writer.finish();
+}
+
+function writeValues(writer: ByteWriter, values: BoundValue[]): void {
+  for (const value of values) {
+    if (value === undefined) writer.int(UNSET_LENGTH);
+    else writer.value(value);
+  }
+}
+
+export function prepareFrame(cql: string): Buffer {
+  return endFrame(startFrame(OPCODE.prepare, cql.length + 4).value(Buffer.from(cql)));
+}
+
+// No request carries a protocol-level timestamp: Cosmos DB tables without the cell-level flags may refuse one.
+export function executeRequest(
+  statement: Prepared,
+  values: BoundValue[],
+  consistency: Consistency,
+  paging?: Paging,
+): Request {
+  const writer = startFrame(OPCODE.execute, 48 + sizeOfValues([...values, paging?.state]));
+  writer.short(statement.id.length).raw(statement.id).short(CONSISTENCY_CODES[consistency]);
+  writer.byte(FLAG.values | (paging ? FLAG.pageSize : 0) | (paging?.state ? FLAG.pagingState : 0));
+  writeValues(writer.short(values.length), values);
+  if (paging) writer.int(paging.size);
+  if (paging?.state) writer.value(paging.state);
+  return { frame: endFrame(writer), statements: [statement] };
+}
+
+/** Builds an unlogged batch. */
+export class BatchFrame {
+  private readonly writer: ByteWriter;
+  private readonly statements = new Set<Prepared>();
+  private count = 0;
+
+  constructor(expectedBytes: number) {
+    this.writer = startFrame(OPCODE.batch, expectedBytes).byte(BATCH_TYPE_UNLOGGED).short(0);
+  }
+
+  /** Opens an entry. The caller appends exactly `valueCount` values to the returned writer. */
+  open(statement: Prepared, valueCount: number): ByteWriter {
+    this.count++;
+    this.statements.add(statement);
+    return this.writer.byte(BATCH_ENTRY_PREPARED).short(statement.id.length).raw(statement.id).short(valueCount);
+  }
+
+  add(statement: Prepared, values: BoundValue[]): void {
+    writeValues(this.open(statement, values.length), values);
+  }
+
+  finish(consistency: Consistency): Request {
+    this.writer.short(CONSISTENCY_CODES[consistency]).byte(0);
+    this.writer.buffer.writeUInt16BE(this.count, HEADER_BYTES + 1);
+    return { frame: endFrame(this.writer), statements: this.statements };
+  }
+}

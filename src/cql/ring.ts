@@ -1,0 +1,78 @@
+import { bigintBytes, varintBytes } from './bytes.js';
+import { qualifiedName, type TableSchema } from './schema.js';
+import type { Session } from './session.js';
+import { quoteName } from './types.js';
+
+/** `unsplittable` is any other partitioner: its tables are scanned in one piece. */
+export type Ring = 'murmur3' | 'random' | 'unsplittable';
+
+/** The tokens above `after` and up to `upTo`, as decimal text. A missing bound is the ring's end. */
+export interface TokenRange {
+  after?: string;
+  upTo?: string;
+}
+
+const SPANS = {
+  murmur3: { after: -(2n ** 63n), upTo: 2n ** 63n - 1n },
+  random: { after: -1n, upTo: 2n ** 127n },
+};
+
+const RING_BY_TOKEN_TYPE_CODE: Record<number, Ring> = { 2: 'murmur3', 14: 'random' };
+
+export function tokenSelector(table: TableSchema): string {
+  const partitionKey = table.columns.filter((column) => column.kind === 'partition_key');
+  return `token(${partitionKey.map((column) => quoteName(column.name)).join(', ')})`;
+}
+
+/** Goes by the type of a token, since what Cosmos DB reports as its partitioner is not documented. */
+export async function detectRing(session: Session, table: TableSchema): Promise<Ring> {
+  const firstKey = quoteName(table.columns[0]!.name);
+  const statement = await session.prepare(
+    `SELECT ${firstKey} FROM ${qualifiedName(table)} WHERE ${tokenSelector(table)} > ?`,
+  );
+  return RING_BY_TOKEN_TYPE_CODE[statement.parameterTypes[0]!] ?? 'unsplittable';
+}
+
+export function boundsOf(ring: Exclude<Ring, 'unsplittable'>, range: TokenRange = {}): { after: bigint; upTo: bigint } {
+  const span = SPANS[ring];
+  return { after: BigInt(range.after ?? span.after), upTo: BigInt(range.upTo ?? span.upTo) };
+}
+
+/**
+ * One of `count` equal slices of the ring, or of a part of it. The outer slices stay open-ended,
+ * so nothing is missed where a server's tokens run further than expected.
+ */
+export function sliceRing(ring: Ring, count: number, index: number, within: TokenRange = {}): TokenRange {
+  if (ring === 'unsplittable') return {};
+  const { after, upTo } = boundsOf(ring, within);
+  const boundary = (position: number): string => String(after + ((upTo - after) * BigInt(position)) / BigInt(count));
+  return {
+    after: index === 0 ? within.after : boundary(index),
+    upTo: index === count - 1 ? within.upTo : boundary(index + 1),
+  };
+}
+
+export function leadingPart(ring: Ring, range: TokenRange, percent: number): TokenRange {
+  if (ring === 'unsplittable' || percent >= 100) return range;
+  const { after, upTo } = boundsOf(ring, range);
+  const width = ((upTo - after) * BigInt(Math.ceil(percent * 1e6))) / 100_000_000n;
+  return { after: range.after, upTo: String(after + width) };
+}
+
+/** Cassandra reads the lowest token as an upper bound to mean "to the end", so an empty range must not be sent. */
+export function isEmptyRange(ring: Ring, range: TokenRange): boolean {
+  if (ring === 'unsplittable') return false;
+  const { after, upTo } = boundsOf(ring, range);
+  return upTo <= after;
+}
+
+export function tokenBytes(ring: Ring, token: string): Buffer {
+  return ring === 'murmur3' ? bigintBytes(BigInt(token)) : varintBytes(BigInt(token));
+}
+
+/** The bytes that a partitioner hashes. */
+export function routingKey(partitionKey: Buffer[]): Buffer {
+  if (partitionKey.length === 1) return partitionKey[0]!;
+  const parts = partitionKey.flatMap((part) => [Buffer.of(part.length >> 8, part.length), part, Buffer.of(0)]);
+  return Buffer.concat(parts);
+}

@@ -1,0 +1,95 @@
+import { lengthAt, NO_BYTES, skipValues, splitValues, UNSET_LENGTH } from '../bytes.js';
+import type { Layout } from './layout.js';
+import type { Row } from './row.js';
+import { decodeRow } from './row-codec.js';
+
+/** Stands in the clustering key of a static row whose partition has other rows; CQL does not count such a row. */
+export const COMPANION_LENGTH = UNSET_LENGTH;
+
+/** Rows from one read, in the form in which the server sent them. */
+export class RowPage {
+  readonly bytes: Buffer;
+  /** Where each row starts, and where the last one ends. */
+  readonly offsets: Uint32Array;
+
+  /** `readAt` is in milliseconds. With a row's TTLs it gives each cell's absolute expiry. */
+  constructor(
+    readonly layout: Layout,
+    bytes: Buffer | undefined,
+    readonly count: number,
+    readonly readAt: number,
+  ) {
+    const all = bytes ?? NO_BYTES;
+    this.offsets = new Uint32Array(count + 1);
+    for (let index = 0; index < count; index++) {
+      this.offsets[index + 1] = skipValues(all, this.offsets[index]!, layout.cellCount);
+    }
+    this.bytes = all.subarray(0, this.offsets[count]);
+  }
+
+  static of(layout: Layout, rows: Buffer[], readAt: number): RowPage {
+    return new RowPage(layout, Buffer.concat(rows), rows.length, readAt);
+  }
+
+  sizeOf(index: number): number {
+    return this.offsets[index + 1]! - this.offsets[index]!;
+  }
+
+  rawRow(index: number): Buffer {
+    return this.bytes.subarray(this.offsets[index], this.offsets[index + 1]);
+  }
+
+  /** The row's cells in the layout's order. */
+  cells(index: number): (Buffer | null)[] {
+    return splitValues(this.bytes, this.offsets[index], this.offsets[index + 1]);
+  }
+
+  row(index: number): Row {
+    return decodeRow(this.cells(index), this.layout, this.readAt);
+  }
+
+  /** The primary key's parts; for a static row, only the partition key's. */
+  key(index: number): Buffer[] {
+    const start = this.offsets[index]!;
+    const parts = splitValues(this.bytes, start, skipValues(this.bytes, start, this.layout.keyCount));
+    return parts.filter((part) => part !== null);
+  }
+
+  /** The partition key in one piece, for telling partitions apart. */
+  partition(index: number): Buffer {
+    return this.bytes.subarray(this.offsets[index], this.partitionEnd(index));
+  }
+
+  isStatic(index: number): boolean {
+    return this.firstClusteringLength(index) < 0;
+  }
+
+  /** False for a static row that only accompanies its partition's rows. */
+  isCounted(index: number): boolean {
+    return this.layout.staticCount === 0 || this.firstClusteringLength(index) !== COMPANION_LENGTH;
+  }
+
+  countedRows(): number {
+    if (this.layout.staticCount === 0) return this.count;
+    let counted = 0;
+    for (let index = 0; index < this.count; index++) counted += Number(this.isCounted(index));
+    return counted;
+  }
+
+  select(keep: (index: number) => boolean): RowPage {
+    const kept: Buffer[] = [];
+    for (let index = 0; index < this.count; index++) {
+      if (keep(index)) kept.push(this.rawRow(index));
+    }
+    return kept.length === this.count ? this : RowPage.of(this.layout, kept, this.readAt);
+  }
+
+  private partitionEnd(index: number): number {
+    return skipValues(this.bytes, this.offsets[index]!, this.layout.partitionKeyCount);
+  }
+
+  private firstClusteringLength(index: number): number {
+    const hasClustering = this.layout.keyCount > this.layout.partitionKeyCount;
+    return hasClustering ? lengthAt(this.bytes, this.partitionEnd(index)) : 0;
+  }
+}

@@ -1,0 +1,65 @@
+/** The `expiresAt` of a cell with no TTL. */
+export const NEVER = Number.POSITIVE_INFINITY;
+
+/** Two readings of one expiry can differ by this much, as TTLs are whole seconds. */
+export const EXPIRY_TOLERANCE_SECONDS = 2;
+
+export interface Times {
+  /** Microseconds. For a column that the server gives no writetime for, the time of the read. */
+  writetime: bigint;
+  /** Seconds since 1970. */
+  expiresAt: number;
+}
+
+/** A plain value, one element of a collection, or one field of a user type. */
+export interface Cell extends Times {
+  /** A set's element, a map's key or a field's position. Empty for plain values and list elements. */
+  path: Buffer;
+  /** Empty for a set's element. */
+  value: Buffer;
+}
+
+/** Cells by column name. A null column is absent. */
+export type Columns = Map<string, Cell[]>;
+
+/** A partition's static cells are a row of their own, whose key is the partition key alone. */
+export interface Row {
+  key: Buffer[];
+  isStatic: boolean;
+  columns: Columns;
+}
+
+export function cellsOf(row: Row): Cell[] {
+  const all: Cell[] = [];
+  for (const cells of row.columns.values()) {
+    for (const cell of cells) all.push(cell);
+  }
+  return all;
+}
+
+export function sameExpiry(a: Times, b: Times): boolean {
+  return a.expiresAt === b.expiresAt || Math.abs(a.expiresAt - b.expiresAt) <= EXPIRY_TOLERANCE_SECONDS;
+}
+
+export function newestWritetime(cells: Times[]): bigint | undefined {
+  let newest: bigint | undefined;
+  for (const { writetime } of cells) {
+    if (newest === undefined || writetime > newest) newest = writetime;
+  }
+  return newest;
+}
+
+/** The row without the cells that have expired by `second`; undefined if that leaves nothing of it. */
+export function liveAt(row: Row, second: number): Row | undefined {
+  if (row.columns.size === 0) return row.isStatic ? undefined : row;
+  const columns: Columns = new Map();
+  for (const [name, cells] of row.columns) {
+    const live = cells.filter((cell) => cell.expiresAt > second);
+    if (live.length > 0) columns.set(name, live);
+  }
+  return columns.size > 0 ? { ...row, columns } : undefined;
+}
+
+export function byPath(cells: Cell[]): Map<string, Cell> {
+  return new Map(cells.map((cell) => [cell.path.toString('latin1'), cell]));
+}

@@ -1,0 +1,94 @@
+import { sleep } from '../support/time.js';
+import type { Channel } from './channel.js';
+import type { CqlError } from './errors.js';
+import { isEmptyRange, type Ring, type TokenRange, tokenBytes, tokenSelector } from './ring.js';
+import type { Layout } from './rows/layout.js';
+import { RowPage } from './rows/page.js';
+import { qualifiedName, type TableName } from './schema.js';
+
+export interface ScanRequest {
+  table: TableName;
+  layout: Layout;
+  ring: Ring;
+  range: TokenRange;
+  /** The `next` of an earlier page, from any process. */
+  from?: Buffer;
+  /** Shared between the scans of a table, so that each starts with what the others learned. */
+  sizer?: PageSizer;
+  /** The most rows to ask for in the next page. */
+  maxRows?: () => number;
+}
+
+export interface ScannedPage {
+  page: RowPage;
+  /** Undefined after the last page. It holds a key, so it belongs in the store and never in a history or log. */
+  next: Buffer | undefined;
+}
+
+const FIRST_PAGE_ROWS = 32;
+const MAX_PAGE_ROWS = 5000;
+const PAGE_BYTES = 1 << 20;
+const SLOW_PAGE_MS = 1500;
+const LONGEST_REST_MS = 5000;
+
+/** Sizes pages by what they weigh, and shrinks them when the server struggles. */
+export class PageSizer {
+  rows = FIRST_PAGE_ROWS;
+
+  constructor(public pageBytes = PAGE_BYTES) {}
+
+  observe(page: RowPage, milliseconds: number): void {
+    if (milliseconds > SLOW_PAGE_MS) {
+      this.shrink();
+    } else if (page.count > 0) {
+      const fitting = Math.floor((this.pageBytes * page.count) / page.bytes.length);
+      const growth = milliseconds < SLOW_PAGE_MS / 8 ? 4 : 1.25;
+      const proven = Math.max(this.rows, Math.ceil(page.count * growth));
+      this.rows = Math.max(1, Math.min(fitting, proven, MAX_PAGE_ROWS));
+    }
+  }
+
+  shrink(): void {
+    this.rows = Math.ceil(this.rows / 2);
+  }
+}
+
+/** Reads a token range page by page. A page may be empty without being the last. */
+export async function* scanRange(channel: Channel, request: ScanRequest): AsyncGenerator<ScannedPage> {
+  const { table, layout, ring, range, sizer = new PageSizer() } = request;
+  if (isEmptyRange(ring, range)) {
+    yield { page: RowPage.of(layout, [], Date.now()), next: undefined };
+    return;
+  }
+  const token = tokenSelector({ ...table, columns: layout.columns });
+  const bounds = [
+    { condition: `${token} > ?`, token: range.after },
+    { condition: `${token} <= ?`, token: range.upTo },
+  ].filter((bound) => bound.token !== undefined);
+  const where = bounds.length > 0 ? ` WHERE ${bounds.map((bound) => bound.condition).join(' AND ')}` : '';
+  const cql = `SELECT ${layout.selectList} FROM ${qualifiedName(table)}${where}`;
+  const values = bounds.map((bound) => tokenBytes(ring, bound.token!));
+
+  let state = request.from;
+  do {
+    const askedAt = Date.now();
+    const paging = {
+      state,
+      // Read again at each attempt, so that a page that timed out is retried smaller.
+      get size(): number {
+        return Math.max(1, Math.min(sizer.rows, request.maxRows?.() ?? MAX_PAGE_ROWS));
+      },
+    };
+    const onRetry = (error: CqlError): void => {
+      if (error.kind === 'timeout' || error.kind === 'failed') sizer.shrink();
+    };
+    const response = await channel.read(cql, values, paging, onRetry);
+    const page = new RowPage(layout, response.rowBytes, response.rowCount, response.sentAt);
+    const serverTime = Date.now() - response.sentAt;
+    sizer.observe(page, Date.now() - askedAt);
+    state = response.pagingState;
+    yield { page, next: state };
+    // A slow server gets as long to itself as it spent on this page.
+    if (state && serverTime > SLOW_PAGE_MS) await sleep(Math.min(serverTime, LONGEST_REST_MS), channel.options.signal);
+  } while (state);
+}

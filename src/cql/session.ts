@@ -1,0 +1,195 @@
+import type { Host, types } from 'cassandra-driver';
+import { type Connected, connectClient } from './connect.js';
+import { borrowConnection, type DriverConnection, type DriverResponse, sendFrame } from './driver-adapter.js';
+import type { Endpoint } from './endpoint.js';
+import { CqlError, toCqlError, UNPREPARED_CODE } from './errors.js';
+import { executeRequest, type Prepared, prepareFrame, type Request } from './frames.js';
+import { withRetries } from './retries.js';
+
+export interface Response {
+  /** Request units, from Cosmos DB. */
+  charge?: number;
+  rowCount: number;
+  rowBytes?: Buffer;
+  pagingState?: Buffer;
+}
+
+export interface ClusterInfo {
+  partitioner: string;
+  /** The number of nodes in each data centre. */
+  dataCenters: Record<string, number>;
+  hostIds: string[];
+}
+
+export type SystemRow = types.Row;
+export type Replicas = readonly Host[];
+
+const MAX_PREPARED = 2000;
+const HOST_LIST_LIFETIME_MS = 1000;
+const CHARGE_BYTES = 8;
+
+/** One cluster. The driver signs in and follows the topology; requests and rows pass through as bytes. */
+export class Session {
+  /** When a request last succeeded: throttling is waited out for as long as this moves. */
+  lastSuccessAt = Date.now();
+  /** Set once Cosmos DB has refused a quorum read that it then answered at LOCAL_ONE. */
+  refusesQuorumReads = false;
+
+  private readonly prepared = new Map<string, Promise<Prepared>>();
+  private hosts: Host[] = [];
+  private hostsListedAt = 0;
+  private turn = 0;
+
+  private constructor(
+    readonly kind: Endpoint['kind'],
+    readonly role: string,
+    readonly address: string,
+    private readonly connected: Connected,
+  ) {}
+
+  /** `role` is "source" or "target", for messages. */
+  static async connect(endpoint: Endpoint, role: string): Promise<Session> {
+    const address = `${endpoint.hosts.join(',')}:${endpoint.port}`;
+    return new Session(endpoint.kind, role, address, await connectClient(endpoint, role));
+  }
+
+  /** Runs DDL or reads a system table, decoded by the driver. Never for users' rows, which decoding would change. */
+  async query(cql: string): Promise<SystemRow[]> {
+    const rows: SystemRow[] = [];
+    let pageState: string | undefined;
+    do {
+      const result = await this.retrying(() => this.connected.client.execute(cql, [], { pageState }));
+      rows.push(...(result.rows ?? []));
+      pageState = result.pageState ?? undefined;
+    } while (pageState);
+    return rows;
+  }
+
+  async describeCluster(): Promise<ClusterInfo> {
+    const [local] = await this.query('SELECT * FROM system.local');
+    const hosts = this.connected.client.hosts.values();
+    const dataCenters: Record<string, number> = {};
+    for (const { datacenter } of hosts) dataCenters[datacenter] = (dataCenters[datacenter] ?? 0) + 1;
+    const hostIds = hosts.flatMap((host) => (host.hostId ? [String(host.hostId)] : []));
+    return { partitioner: String(local?.partitioner).replace(/^.*\./, ''), dataCenters, hostIds };
+  }
+
+  prepare(cql: string): Promise<Prepared> {
+    const known = this.prepared.get(cql);
+    if (known) return known;
+    if (this.prepared.size >= MAX_PREPARED) this.prepared.delete(this.prepared.keys().next().value!);
+    const preparing = this.retrying(async () => this.prepareOn(this.connection(), cql));
+    this.prepared.set(cql, preparing);
+    preparing.catch(() => this.prepared.delete(cql));
+    return preparing;
+  }
+
+  /** Sends a request once, to one of `replicas` if any is up. */
+  async send(request: Request, replicas?: Replicas): Promise<Response> {
+    const connection = this.connection(replicas);
+    const response = await sendFrame(connection, request.frame).catch((error: unknown) =>
+      this.resendIfUnprepared(connection, request, toCqlError(error, this.role)),
+    );
+    this.lastSuccessAt = Date.now();
+    const charge = response.flags?.customPayload?.RequestCharge;
+    return {
+      charge: charge?.length === CHARGE_BYTES ? charge.readDoubleBE() : undefined,
+      rowCount: response.rowCount ?? 0,
+      rowBytes: response.rowBytes,
+      pagingState: response.meta?.pageState,
+    };
+  }
+
+  /** The protocol's type code for each column of a query's answer. */
+  async resultTypes(cql: string): Promise<number[]> {
+    const { frame } = executeRequest(await this.prepare(cql), [], 'LOCAL_ONE', { size: 1 });
+    const { meta } = await this.retrying(async () => {
+      const connection = this.connection();
+      await this.prepareOn(connection, cql);
+      return sendFrame(connection, frame);
+    });
+    return meta?.columns.map((column) => column.type.code) ?? [];
+  }
+
+  get nodeCount(): number {
+    return this.localHosts().length;
+  }
+
+  /** Finds the local replicas of a partition. The same set is always the same array. */
+  async replicaFinder(keyspace: string): Promise<(routingKey: Buffer) => Replicas | undefined> {
+    const { metadata } = this.connected.client;
+    await this.retrying(() => metadata.refreshKeyspace(keyspace));
+    const local = new Set(this.localHosts());
+    const sets = new Map<string, Replicas>();
+    return (routingKey) => {
+      const replicas = metadata.getReplicas(keyspace, routingKey)?.filter((host) => local.has(host));
+      if (!replicas) return undefined;
+      const name = String(replicas.map((host) => host.address).sort());
+      if (!sets.has(name)) sets.set(name, replicas);
+      return sets.get(name);
+    };
+  }
+
+  /** The token that this cluster's partitioner gives a key. Only for Murmur3 and Random, and not for Cosmos DB. */
+  tokenOf(routingKey: Buffer): bigint {
+    return BigInt(this.connected.client.metadata.newToken(routingKey).getValue().toString());
+  }
+
+  close(): Promise<void> {
+    return this.connected.client.shutdown();
+  }
+
+  private retrying<T>(attempt: () => Promise<T>): Promise<T> {
+    const classified = (): Promise<T> =>
+      attempt().catch((error: unknown) => {
+        throw toCqlError(error, this.role).withDetail();
+      });
+    return withRetries(classified, { session: this });
+  }
+
+  private async prepareOn(connection: DriverConnection, cql: string): Promise<Prepared> {
+    const { id, meta } = await sendFrame(connection, prepareFrame(cql));
+    return { cql, id: id!, parameterTypes: meta?.columns.map((column) => column.type.code) ?? [] };
+  }
+
+  private async resendIfUnprepared(
+    connection: DriverConnection,
+    request: Request,
+    error: CqlError,
+  ): Promise<DriverResponse> {
+    if (error.code !== UNPREPARED_CODE) throw error;
+    for (const statement of request.statements) {
+      try {
+        // Some versions give a statement a new id. This request then fails, and its retry is built with that id.
+        statement.id = (await this.prepareOn(connection, statement.cql)).id;
+      } catch (cause) {
+        const failure = toCqlError(cause, this.role);
+        // A statement that no longer prepares is a fault of the table, not of the rows that it was to carry.
+        if (failure.isPermanent) throw new CqlError('forbidden', this.role, failure.detail).withDetail();
+        throw failure;
+      }
+    }
+    return sendFrame(connection, request.frame).catch((cause: unknown) => {
+      throw toCqlError(cause, this.role);
+    });
+  }
+
+  private localHosts(): Host[] {
+    if (Date.now() - this.hostsListedAt > HOST_LIST_LIFETIME_MS) {
+      this.hosts = this.connected.localHosts();
+      this.hostsListedAt = Date.now();
+    }
+    return this.hosts;
+  }
+
+  private connection(replicas: Replicas = []): DriverConnection {
+    this.turn++;
+    for (const hosts of [replicas, this.localHosts()]) {
+      for (let step = 0; step < hosts.length; step++) {
+        const connection = borrowConnection(hosts[(this.turn + step) % hosts.length]!);
+        if (connection) return connection;
+      }
+    }
+    throw new CqlError('unavailable', this.role, `no node of ${this.address} is reachable`).withDetail();
+  }
+}

@@ -1,0 +1,90 @@
+import type { Endpoint } from '../cql/endpoint.js';
+import { UsageError } from '../support/errors.js';
+
+/** An endpoint whose TLS files are still to be read. */
+export interface ParsedConnection {
+  endpoint: Endpoint;
+  files: Partial<Record<'ca' | 'cert' | 'key', string>>;
+}
+
+const DEFAULT_PORTS = { cassandra: 9042, cosmos: 10350 };
+const COSMOS_HOST = /^([^.]+)\.cassandra\.cosmos(db)?\.(azure\.(com|us|cn))$/i;
+const URL_PARTS = /^(cassandra|cosmos):\/\/(?:([^?]*)@)?([^/?@]+)\/?(?:\?(.*))?$/i;
+const HOST_AND_PORT = /^(?:\[([0-9a-f:.]+)\]|([\w.-]+))(?::(\d{1,5}))?$/i;
+const PARAMETERS = ['dc', 'tls', 'ca', 'cert', 'key', 'servername', 'checkname'];
+
+// No message here repeats the text it was given, which may hold a password.
+export function parseConnectionUrl(url: string, role: string): ParsedConnection {
+  const fail = (problem: string): never => {
+    throw new UsageError(`The ${role} URL ${problem}.`);
+  };
+  const parts = URL_PARTS.exec(url.trim());
+  if (!parts) return fail('is not of the form cassandra://[user@]host[:port] or cosmos://[account@]host[:port]');
+  const [, scheme, user, hostList, query] = parts;
+  if (user?.includes(':'))
+    fail(`holds a password, which would be stored; take it out and set CQLFERRY_${role.toUpperCase()}_PASSWORD`);
+
+  const places = hostList!
+    .split(',')
+    .map((place) => HOST_AND_PORT.exec(place) ?? fail('has a host that is not a name or address'));
+  const hosts = places.map((place) => (place[1] ?? place[2])!);
+  const ports = new Set(places.flatMap((place) => (place[3] ? [Number(place[3])] : [])));
+  if (ports.size > 1) fail('names several ports; all nodes must use one');
+  if ([...ports].some((port) => port < 1 || port > 65_535)) fail('has a port outside 1 to 65535');
+
+  const parameters = new Map([...new URLSearchParams(query)].map(([name, value]) => [name.toLowerCase(), value]));
+  if ([...parameters.keys()].some((name) => !PARAMETERS.includes(name))) {
+    fail('has an unknown parameter; the known ones are dc, tls, ca, cert, key, servername and checkName');
+  }
+  const flag = (name: string): boolean | undefined => {
+    const value = parameters.get(name)?.toLowerCase();
+    if (value !== undefined && value !== 'true' && value !== 'false') fail(`needs true or false for ${name}`);
+    return value === undefined ? undefined : value === 'true';
+  };
+
+  const account = COSMOS_HOST.exec(hosts[0]!)?.[1];
+  const kind = account || scheme!.toLowerCase() === 'cosmos' ? 'cosmos' : 'cassandra';
+  const hasTlsSetting = ['ca', 'cert', 'key', 'servername', 'checkname'].some((name) => parameters.has(name));
+  const usesTls = flag('tls') ?? (kind === 'cosmos' || hasTlsSetting);
+  if (!usesTls && hasTlsSetting) fail('has both tls=false and TLS settings; leave out one or the other');
+  return {
+    endpoint: {
+      kind,
+      hosts,
+      port: [...ports][0] ?? DEFAULT_PORTS[kind],
+      dataCenter: parameters.get('dc') || undefined,
+      username: user ? decodeUser(user) : account,
+      tls: usesTls ? { checkName: flag('checkname') ?? true, serverName: parameters.get('servername') } : undefined,
+    },
+    files: { ca: parameters.get('ca'), cert: parameters.get('cert'), key: parameters.get('key') },
+  };
+}
+
+function decodeUser(user: string): string {
+  try {
+    return decodeURIComponent(user);
+  } catch {
+    return user;
+  }
+}
+
+/** Reads the portal's `HostName=...;Username=...;Password=...;Port=...`. Undefined for any other text. */
+export function parseConnectionString(text: string): ParsedConnection | undefined {
+  const pairs = new Map<string, string>();
+  for (const pair of text.split(';')) {
+    // A key ends in "=", so only the first one separates.
+    const separator = pair.indexOf('=');
+    if (separator > 0) pairs.set(pair.slice(0, separator).trim().toLowerCase(), pair.slice(separator + 1).trim());
+  }
+  const host = pairs.get('hostname');
+  if (!host) return undefined;
+  const endpoint: Endpoint = {
+    kind: 'cosmos',
+    hosts: [host],
+    port: Number(pairs.get('port')) || DEFAULT_PORTS.cosmos,
+    username: pairs.get('username'),
+    password: pairs.get('password'),
+    tls: { checkName: true },
+  };
+  return { endpoint, files: {} };
+}
