@@ -29,7 +29,7 @@ class LocalDataCenterPolicy extends policies.loadBalancing.DCAwareRoundRobinPoli
     super(dataCenter as string);
   }
 
-  override init(client: Client, hosts: cassandra.HostMap, done: (error?: Error) => void): void {
+  override init(client: Client, hosts: cassandra.HostMap, done: cassandra.EmptyCallback): void {
     const all = hosts.values();
     const contacted = all.find((host) => this.contactPoints.includes(host.address)) ?? all[0];
     this.localDc ??= contacted?.datacenter;

@@ -53,6 +53,8 @@ const MAX_DETAIL_CHARACTERS = 500;
 /** A failed request. `message` is safe to log and store; `detail` is the server's text, which may quote a cell. */
 export class CqlError extends Error {
   override name = 'CqlError';
+  /** True when the statement itself failed, whatever values it was to carry. */
+  concernsStatement = false;
 
   constructor(
     readonly kind: FailureKind,
@@ -78,8 +80,9 @@ export class CqlError extends Error {
     return hint ? Number(hint[1]) : undefined;
   }
 
-  /** Adds the server's text to the message. Only for requests that carried no cell value. */
-  withDetail(): this {
+  /** For a request that carried no cell value, whose message can therefore quote the server. */
+  aboutStatement(): this {
+    this.concernsStatement = true;
     if (!this.message.endsWith(this.detail)) this.message += `: ${this.detail}`;
     return this;
   }

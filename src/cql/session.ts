@@ -142,7 +142,7 @@ export class Session {
   private retrying<T>(attempt: () => Promise<T>): Promise<T> {
     const classified = (): Promise<T> =>
       attempt().catch((error: unknown) => {
-        throw toCqlError(error, this.role).withDetail();
+        throw toCqlError(error, this.role).aboutStatement();
       });
     return withRetries(classified, { session: this });
   }
@@ -163,10 +163,7 @@ export class Session {
         // Some versions give a statement a new id. This request then fails, and its retry is built with that id.
         statement.id = (await this.prepareOn(connection, statement.cql)).id;
       } catch (cause) {
-        const failure = toCqlError(cause, this.role);
-        // A statement that no longer prepares is a fault of the table, not of the rows that it was to carry.
-        if (failure.isPermanent) throw new CqlError('forbidden', this.role, failure.detail).withDetail();
-        throw failure;
+        throw toCqlError(cause, this.role).aboutStatement();
       }
     }
     return sendFrame(connection, request.frame).catch((cause: unknown) => {
@@ -190,6 +187,6 @@ export class Session {
         if (connection) return connection;
       }
     }
-    throw new CqlError('unavailable', this.role, `no node of ${this.address} is reachable`).withDetail();
+    throw new CqlError('unavailable', this.role, `no node of ${this.address} is reachable`).aboutStatement();
   }
 }

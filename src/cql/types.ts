@@ -164,3 +164,8 @@ export function isMultiCell(type: CqlType): boolean {
 export function isCounter(type: CqlType): boolean {
   return type.kind === 'native' && type.name === 'counter';
 }
+
+/** True for a list that is not frozen: the one kind of value that changes when it is written twice. */
+export function isList(type: CqlType): boolean {
+  return type.kind === 'list' && !type.frozen;
+}

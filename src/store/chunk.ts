@@ -1,0 +1,82 @@
+// The chunk format. docs/storage.md describes it; a change raises CHUNK_VERSION and keeps reading the old one.
+import { crc32 } from 'node:zlib';
+import { compressSync, uncompressSync } from 'lz4-napi';
+import { intBytes } from '../cql/bytes.js';
+import { Layout, type LayoutColumn } from '../cql/rows/layout.js';
+import { RowPage } from '../cql/rows/page.js';
+import { PermanentError } from '../support/errors.js';
+
+export const CHUNK_VERSION = 1;
+
+const MAGIC = Buffer.from('CQLF');
+const CODEC_LZ4 = 1;
+const OFFSET = { checksum: 4, version: 8, codec: 10, payload: 11 };
+
+/** What a snapshot remembers of a row on the target, beyond its cells. */
+export interface RowNote {
+  /** The highest writetime of any marker or row tombstone written for this key, when the cells do not show it. */
+  highWater?: string;
+  /** The row was deleted; only its key and `highWater` remain. */
+  gone?: true;
+  /** The target may not hold these cells, so the next cycle writes the row whole. */
+  unsettled?: true;
+}
+
+export interface Chunk {
+  /** All in one layout. */
+  pages: RowPage[];
+  /** By a row's position in the chunk. */
+  notes?: Record<number, RowNote>;
+}
+
+interface Header {
+  columns: LayoutColumn[];
+  pages: [readAt: number, rows: number, bytes: number][];
+  notes?: Record<number, RowNote>;
+}
+
+export class DamagedChunkError extends Error {
+  override name = 'DamagedChunkError';
+}
+
+export function encodeChunk({ pages, notes }: Chunk): Buffer {
+  const header: Header = {
+    columns: pages[0]?.layout.columns ?? [],
+    pages: pages.map((page) => [page.readAt, page.count, page.bytes.length]),
+    notes,
+  };
+  const headerBytes = Buffer.from(JSON.stringify(header));
+  const payload = compressSync(
+    Buffer.concat([intBytes(headerBytes.length), headerBytes, ...pages.map((page) => page.bytes)]),
+  );
+
+  const chunk = Buffer.allocUnsafe(OFFSET.payload + payload.length);
+  MAGIC.copy(chunk);
+  chunk.writeUInt16BE(CHUNK_VERSION, OFFSET.version);
+  chunk.writeUInt8(CODEC_LZ4, OFFSET.codec);
+  payload.copy(chunk, OFFSET.payload);
+  chunk.writeUInt32BE(crc32(chunk.subarray(OFFSET.version)), OFFSET.checksum);
+  return chunk;
+}
+
+export function decodeChunk(chunk: Buffer | undefined): Chunk {
+  if (!chunk) throw new DamagedChunkError('A staged chunk is missing');
+  const isIntact =
+    chunk.length > OFFSET.payload &&
+    chunk.subarray(0, MAGIC.length).equals(MAGIC) &&
+    chunk.readUInt32BE(OFFSET.checksum) === crc32(chunk.subarray(OFFSET.version));
+  if (!isIntact) throw new DamagedChunkError('A staged chunk fails its checksum');
+  if (chunk.readUInt16BE(OFFSET.version) > CHUNK_VERSION || chunk[OFFSET.codec] !== CODEC_LZ4) {
+    throw new PermanentError('A staged chunk was written by a newer cqlferry; upgrade this one');
+  }
+
+  const body = uncompressSync(chunk.subarray(OFFSET.payload));
+  let offset = 4 + body.readInt32BE();
+  const header: Header = JSON.parse(body.toString('utf8', 4, offset));
+  const layout = new Layout(header.columns);
+  const pages = header.pages.map(([readAt, rows, bytes]) => {
+    offset += bytes;
+    return new RowPage(layout, body.subarray(offset - bytes, offset), rows, readAt);
+  });
+  return { pages, notes: header.notes };
+}

@@ -1,0 +1,86 @@
+import { KeyedQueue } from '../support/concurrency.js';
+import { PermanentError } from '../support/errors.js';
+import { backOff, sleep } from '../support/time.js';
+import type { Store } from './store.js';
+
+/** The version of every JSON document in a store. A change of shape raises it and adds an upgrade to `parse`. */
+export const DOCUMENT_VERSION = 1;
+
+export interface Versioned<T> {
+  value: T;
+  version: string;
+}
+
+const MAX_UPDATE_ATTEMPTS = 60;
+
+// Lanes of one process take turns, so that only different processes ever collide.
+const updateQueues = new WeakMap<Store, KeyedQueue>();
+
+/** One JSON object in a store. */
+export class Document<T extends object> {
+  constructor(
+    private readonly store: Store,
+    readonly key: string,
+  ) {}
+
+  async read(): Promise<T | undefined> {
+    const stored = await this.store.get(this.key);
+    return stored && this.parse(stored.bytes);
+  }
+
+  async readVersioned(): Promise<Versioned<T> | undefined> {
+    const stored = await this.store.get(this.key);
+    return stored && { value: this.parse(stored.bytes), version: stored.version };
+  }
+
+  write(value: T): Promise<void> {
+    return this.store.put(this.key, serialise(value));
+  }
+
+  /** Gives the new version, or undefined when another writer came first. */
+  replace(value: T, version: string | undefined): Promise<string | undefined> {
+    return this.store.replace(this.key, serialise(value), version);
+  }
+
+  /**
+   * Reads, changes and writes back, starting over when another writer came between.
+   * `change` may alter its argument, and returns undefined to write nothing. Gives the document as it then stands.
+   */
+  update(change: (current: T | undefined) => T | undefined | Promise<T | undefined>): Promise<T | undefined> {
+    if (!updateQueues.has(this.store)) updateQueues.set(this.store, new KeyedQueue());
+    return updateQueues.get(this.store)!.run(this.key, async () => {
+      for (let attempt = 0; attempt < MAX_UPDATE_ATTEMPTS; attempt++) {
+        const current = await this.readVersioned();
+        const next = await change(current?.value);
+        if (next === undefined) return current?.value;
+        if (await this.replace(next, current?.version)) return next;
+        await sleep(backOff(attempt, 5, 500));
+      }
+      throw new Error(`Too many writers are changing ${this.key} at once; use fewer lanes`);
+    });
+  }
+
+  private parse(bytes: Buffer): T {
+    let envelope: { version?: unknown; content?: T } | null;
+    try {
+      envelope = JSON.parse(bytes.toString());
+    } catch {
+      envelope = null;
+    }
+    if (typeof envelope?.version !== 'number' || !envelope.content) {
+      throw new PermanentError(
+        `${this.key} in ${this.store.location} is damaged; restore it, or start again under a new id`,
+      );
+    }
+    if (envelope.version > DOCUMENT_VERSION) {
+      throw new PermanentError(
+        `${this.key} was written by a newer cqlferry (format ${envelope.version}); upgrade this one`,
+      );
+    }
+    return envelope.content;
+  }
+}
+
+function serialise(content: object): Buffer {
+  return Buffer.from(JSON.stringify({ version: DOCUMENT_VERSION, content }));
+}

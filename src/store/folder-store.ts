@@ -1,0 +1,155 @@
+import { createHash, randomUUID } from 'node:crypto';
+import { createReadStream, mkdirSync, readFileSync, renameSync, rmdirSync, statSync } from 'node:fs';
+import { mkdir, open, readdir, readFile, rename, rm, stat } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import type { Readable } from 'node:stream';
+import { sleep } from '../support/time.js';
+import { DEFAULT_PAGE_KEYS, keyParts } from './keys.js';
+import type { KeyPage, Store, StoredObject } from './store.js';
+
+// A lock is held for a few system calls with no await between them, so one this old belongs to a killed process.
+const STALE_LOCK_MS = 3000;
+const LOCK_POLL_MS = 5;
+// Staged chunks are a copy of the user's database.
+const OWNER_ONLY = { folder: 0o700, file: 0o600 };
+
+function codeOf(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException).code;
+}
+
+function undefinedIfMissing(error: unknown): undefined {
+  if (['ENOENT', 'ENOTDIR', 'EISDIR'].includes(codeOf(error) ?? '')) return undefined;
+  throw error;
+}
+
+function versionOf(bytes: Buffer): string {
+  return createHash('sha1').update(bytes).digest('hex');
+}
+
+/** A store in a local folder, safe for several processes on one machine. */
+export class FolderStore implements Store {
+  readonly location: string;
+
+  constructor(folder: string) {
+    this.location = resolve(folder);
+  }
+
+  async get(key: string): Promise<StoredObject | undefined> {
+    const bytes = await readFile(this.pathOf(key)).catch(undefinedIfMissing);
+    if (!bytes) return undefined;
+    return {
+      bytes,
+      // Chunks are never replaced conditionally, so they are spared the hash.
+      get version(): string {
+        return versionOf(bytes);
+      },
+    };
+  }
+
+  async stream(key: string): Promise<Readable | undefined> {
+    const found = await stat(this.pathOf(key)).catch(undefinedIfMissing);
+    return found?.isFile() ? createReadStream(this.pathOf(key)) : undefined;
+  }
+
+  async put(key: string, bytes: Buffer): Promise<void> {
+    const path = this.pathOf(key);
+    await rename(await this.writeDraft(path, bytes), path);
+  }
+
+  async replace(key: string, bytes: Buffer, version: string | undefined): Promise<string | undefined> {
+    const path = this.pathOf(key);
+    const draft = await this.writeDraft(path, bytes);
+    const lock = join(dirname(path), `.${keyParts(key).at(-1)}.lock`);
+    while (!tryLock(lock)) await sleep(LOCK_POLL_MS);
+    try {
+      if (currentVersion(path) === version) {
+        renameSync(draft, path);
+        return versionOf(bytes);
+      }
+    } finally {
+      rmdirSync(lock);
+    }
+    await rm(draft, { force: true });
+    return undefined;
+  }
+
+  async list(
+    folder: string,
+    { after, limit = DEFAULT_PAGE_KEYS }: { after?: string; limit?: number } = {},
+  ): Promise<KeyPage> {
+    const keys: string[] = [];
+    for await (const key of this.walk(folder, after ?? '')) {
+      if (keys.length === limit) return { keys, next: keys.at(-1) };
+      keys.push(key);
+    }
+    return { keys };
+  }
+
+  delete(key: string): Promise<void> {
+    return rm(this.pathOf(key), { force: true });
+  }
+
+  deleteFolder(folder: string): Promise<void> {
+    return rm(this.pathOf(folder), { recursive: true, force: true, maxRetries: 3 });
+  }
+
+  private pathOf(key: string): string {
+    return join(this.location, ...keyParts(key));
+  }
+
+  private async *walk(folder: string, after: string): AsyncGenerator<string> {
+    const entries = (await readdir(this.pathOf(folder), { withFileTypes: true }).catch(undefinedIfMissing)) ?? [];
+    const visible = entries.filter((entry) => !entry.name.startsWith('.'));
+    const names = visible.map((entry) => `${folder}/${entry.name}${entry.isDirectory() ? '/' : ''}`);
+    for (const name of names.sort()) {
+      if (!name.endsWith('/')) {
+        if (name > after) yield name;
+      } else if (name > after || after.startsWith(name)) {
+        yield* this.walk(name.slice(0, -1), after);
+      }
+    }
+  }
+
+  /** Writes beside the final place and flushes, so that neither a kill nor a power cut leaves half an object. */
+  private async writeDraft(path: string, bytes: Buffer): Promise<string> {
+    const draft = join(dirname(path), `.${randomUUID()}.draft`);
+    const file = await open(draft, 'wx', OWNER_ONLY.file).catch(async (error: unknown) => {
+      if (codeOf(error) !== 'ENOENT') throw error;
+      await mkdir(dirname(path), { recursive: true, mode: OWNER_ONLY.folder });
+      return open(draft, 'wx', OWNER_ONLY.file);
+    });
+    try {
+      await file.writeFile(bytes);
+      await file.datasync();
+    } catch (error) {
+      await rm(draft, { force: true });
+      throw error;
+    } finally {
+      await file.close();
+    }
+    return draft;
+  }
+}
+
+function currentVersion(path: string): string | undefined {
+  try {
+    return versionOf(readFileSync(path));
+  } catch (error) {
+    return undefinedIfMissing(error);
+  }
+}
+
+function tryLock(lock: string): boolean {
+  try {
+    mkdirSync(lock);
+    return true;
+  } catch (error) {
+    if (codeOf(error) !== 'EEXIST') throw error;
+  }
+  try {
+    if (Date.now() - statSync(lock).mtimeMs > STALE_LOCK_MS) rmdirSync(lock);
+  } catch (error) {
+    undefinedIfMissing(error);
+  }
+  return false;
+}

@@ -1,0 +1,87 @@
+import type { TokenCredential } from '@azure/identity';
+import type { StoragePipelineOptions } from '@azure/storage-blob';
+import { UsageError } from '../support/errors.js';
+import { FolderStore } from './folder-store.js';
+import type { Store } from './store.js';
+
+export interface StoreOptions {
+  /** Signs in to a Blob URL that carries no shared access signature. Default: `DefaultAzureCredential`. */
+  credential?: TokenCredential;
+}
+
+const DEFAULT_CONTAINER = 'cqlferry';
+const CONNECTION_STRING = /(^|;)\s*(AccountName|BlobEndpoint|UseDevelopmentStorage)=/i;
+// The SDK's own waits run to minutes; activities have retries of their own.
+const PIPELINE: StoragePipelineOptions = {
+  retryOptions: { maxTries: 4, retryDelayInMs: 250, maxRetryDelayInMs: 2000, tryTimeoutInMs: 60_000 },
+};
+
+/** Opens a folder, a Blob Storage URL (of an account, a container or a folder in one) or a connection string. */
+export async function openStore(location: string, options: StoreOptions = {}): Promise<Store> {
+  if (CONNECTION_STRING.test(location)) return openConnectionString(location);
+  if (/^https?:\/\//i.test(location)) return openBlobUrl(location, options);
+  if (location === '' || /^\w{2,}:\/\//.test(location)) {
+    throw new UsageError('The store must be a folder, an https:// Blob Storage URL or a storage connection string.');
+  }
+  return new FolderStore(location);
+}
+
+/** The store of a function app: `CQLFERRY_STORE`, or else a container in the app's own storage account. */
+export async function storeFromEnvironment(
+  env: Record<string, string | undefined>,
+  options: StoreOptions = {},
+): Promise<Store> {
+  const account = env.AzureWebJobsStorage__accountName;
+  const accountUrl = env.AzureWebJobsStorage__blobServiceUri ?? (account && `https://${account}.blob.core.windows.net`);
+  const location = env.CQLFERRY_STORE || env.AzureWebJobsStorage || accountUrl;
+  if (!location)
+    throw new UsageError('No store is set; give the setting CQLFERRY_STORE the URL of a Blob Storage container.');
+  if (location.startsWith('@Microsoft.KeyVault(')) {
+    throw new UsageError(
+      "The store's setting is a Key Vault reference that Azure did not resolve; check the secret and the app's access to it.",
+    );
+  }
+  return openStore(location, options);
+}
+
+// The Azure packages take longer to load than a small migration takes to run, so they load only when used.
+async function openConnectionString(text: string): Promise<Store> {
+  const [{ BlobServiceClient }, { BlobStore }] = await Promise.all([
+    import('@azure/storage-blob'),
+    import('./blob-store.js'),
+  ]);
+  try {
+    return new BlobStore(BlobServiceClient.fromConnectionString(text, PIPELINE).getContainerClient(DEFAULT_CONTAINER));
+  } catch {
+    throw new UsageError(
+      "The store's connection string is not complete; copy it again from the storage account's access keys.",
+    );
+  }
+}
+
+async function openBlobUrl(text: string, options: StoreOptions): Promise<Store> {
+  if (!URL.canParse(text))
+    throw new UsageError("The store's URL is not valid; write it as https://ACCOUNT.blob.core.windows.net/CONTAINER.");
+  const [{ ContainerClient }, { BlobStore }] = await Promise.all([
+    import('@azure/storage-blob'),
+    import('./blob-store.js'),
+  ]);
+  const url = new URL(text);
+  const parts = url.pathname.split('/').filter(Boolean);
+  // An emulator has the account's name in the path.
+  const accountPath = /^([\d.]+|localhost|\[.*\])$/.test(url.hostname) ? parts.splice(0, 1) : [];
+  const [container = DEFAULT_CONTAINER, ...folder] = parts;
+  url.pathname = [...accountPath, container].join('/');
+
+  let credential = options.credential;
+  if (url.searchParams.has('sig')) {
+    credential = undefined;
+  } else if (url.protocol === 'http:') {
+    throw new UsageError(
+      'An identity signs in over https only; give the store an https:// URL, or a connection string.',
+    );
+  } else {
+    credential ??= new (await import('@azure/identity')).DefaultAzureCredential();
+  }
+  return new BlobStore(new ContainerClient(url.href, credential, PIPELINE), decodeURIComponent(folder.join('/')));
+}

@@ -1,0 +1,87 @@
+const STARTING_RATE = 400;
+const LOWEST_RATE = 20;
+
+const START_DOUBLING_SECONDS = 0.25;
+// After a throttle the rate creeps up at first, and has doubled after five seconds without another.
+const CREEP_PER_SECOND = 0.02;
+const SURGE_PER_SECOND_CUBED = 0.008;
+const CUT = { least: 0.98, most: 0.5 };
+
+const SLOT_MS = 100;
+const SLOTS_KEPT = 50;
+const SHORTEST_MEASURE_MS = 1000;
+const RECENT_MS = 400;
+// The rate never runs further ahead of what is being achieved. This is what finds the budget under
+// server-side retry, where nothing is ever refused.
+const LEAD_OVER_RECENT = 2.5;
+
+/**
+ * Estimates the RU/s that one stream of requests can have, from what was accepted and when it was throttled.
+ * Streams that share a budget, in any process, each find their part of it as TCP connections do.
+ * Times are in milliseconds.
+ */
+export class BudgetEstimate {
+  private base: number;
+  private probingSeconds = 0;
+  private hasBeenThrottled: boolean;
+  private cutAt = Number.NEGATIVE_INFINITY;
+  private advancedAt: number;
+  private recentRate = 0;
+  private readonly acceptedBySlot = new Map<number, number>();
+
+  constructor(now: number, knownRate?: number) {
+    this.base = knownRate ?? STARTING_RATE;
+    this.hasBeenThrottled = false;
+    this.advancedAt = now;
+  }
+
+  get rate(): number {
+    const seconds = this.probingSeconds;
+    if (!this.hasBeenThrottled) return this.base * 2 ** (seconds / START_DOUBLING_SECONDS);
+    return this.base * (1 + CREEP_PER_SECOND * seconds + SURGE_PER_SECOND_CUBED * seconds ** 3);
+  }
+
+  /** Lets time pass. Only time with requests waiting says anything about the budget. */
+  advance(now: number, hasBacklog: boolean): void {
+    const elapsed = now - this.advancedAt;
+    this.advancedAt = now;
+    if (!hasBacklog) return;
+    this.recentRate *= Math.exp(-elapsed / RECENT_MS);
+    const ceiling = LEAD_OVER_RECENT * this.recentRate + STARTING_RATE;
+    if (this.rate < ceiling) this.probingSeconds += Math.min(elapsed, SLOT_MS) / 1000;
+    else if (this.rate > 2 * ceiling) this.base /= 1 + Math.min(1, elapsed / RECENT_MS);
+  }
+
+  accepted(now: number, requestUnits: number): void {
+    this.recentRate += (requestUnits * 1000) / RECENT_MS;
+    const slot = Math.floor(now / SLOT_MS);
+    if (!this.acceptedBySlot.has(slot)) {
+      for (const old of this.acceptedBySlot.keys()) {
+        if (old <= slot - SLOTS_KEPT) this.acceptedBySlot.delete(old);
+      }
+    }
+    this.acceptedBySlot.set(slot, (this.acceptedBySlot.get(slot) ?? 0) + requestUnits);
+  }
+
+  throttled(now: number, sentAt: number): void {
+    // A request sent before the last cut says nothing about the rate after it.
+    if (sentAt < this.cutAt) return;
+    const { rate } = this;
+    // The budget was used up at the last throttle and is again now, so what got through between is the budget.
+    const span = Math.min(SLOT_MS * (SLOTS_KEPT - 1), Math.max(SHORTEST_MEASURE_MS, now - this.cutAt));
+    const measured = this.acceptedRate(now, this.hasBeenThrottled ? span : SHORTEST_MEASURE_MS);
+    this.base = Math.max(LOWEST_RATE, rate * CUT.most, Math.min(measured, rate) * CUT.least);
+    this.probingSeconds = 0;
+    this.hasBeenThrottled = true;
+    this.cutAt = now;
+  }
+
+  private acceptedRate(now: number, span: number): number {
+    const firstSlot = (now - span) / SLOT_MS;
+    let total = 0;
+    for (const [slot, requestUnits] of this.acceptedBySlot) {
+      total += requestUnits * Math.min(1, Math.max(0, slot + 1 - firstSlot));
+    }
+    return (total * 1000) / span;
+  }
+}

@@ -1,0 +1,58 @@
+import type { Demand } from '../../cql/channel.js';
+import { CqlError } from '../../cql/errors.js';
+import type { Response } from '../../cql/session.js';
+import type { RequestUnitCap } from '../target.js';
+import { ChargeModel } from './charges.js';
+import { Pacer } from './pacer.js';
+
+const MAX_HOT_PARTITIONS = 64;
+const HOT_PARTITION_STARTING_SHARE = 0.125;
+
+/** Paces all that this process asks of one table. This is what happens on a 429. */
+export class Governor {
+  readonly charges = new ChargeModel();
+  private readonly tablePacer = new Pacer();
+  private readonly partitionPacers = new Map<string, Pacer>();
+
+  /** A hot partition has a pacer of its own, so that its throttles slow nothing else. */
+  pacerFor(hotPartition?: string): Pacer {
+    if (hotPartition === undefined) return this.tablePacer;
+    const pacer =
+      this.partitionPacers.get(hotPartition) ?? new Pacer(this.tablePacer.rate * HOT_PARTITION_STARTING_SHARE);
+    this.partitionPacers.delete(hotPartition);
+    this.partitionPacers.set(hotPartition, pacer);
+    if (this.partitionPacers.size > MAX_HOT_PARTITIONS)
+      this.partitionPacers.delete(this.partitionPacers.keys().next().value!);
+    return pacer;
+  }
+
+  async pass(
+    demand: Demand,
+    send: () => Promise<Response>,
+    cap?: RequestUnitCap,
+    signal?: AbortSignal,
+  ): Promise<Response> {
+    const pacer = this.pacerFor(demand.hotPartition);
+    const cost = this.charges.estimate(demand);
+    await pacer.acquire(cost, signal);
+    let charge = 0;
+    let sentAt: number | undefined;
+    try {
+      await cap?.limiter.acquire(cost, signal);
+      sentAt = performance.now();
+      const response = await send();
+      charge = response.charge ?? cost;
+      this.charges.learn(demand, charge);
+      return response;
+    } catch (error) {
+      // With server-side retry, a timeout is how a throttle arrives.
+      const isThrottle = error instanceof CqlError && (error.kind === 'throttled' || error.kind === 'timeout');
+      if (isThrottle && sentAt !== undefined) pacer.throttled(sentAt, error.retryAfterMs);
+      if (error instanceof CqlError && error.mayHaveApplied) charge = cost;
+      throw error;
+    } finally {
+      pacer.settle(cost, charge);
+      if (sentAt !== undefined) cap?.limiter.adjust(charge - cost);
+    }
+  }
+}

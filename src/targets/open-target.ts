@@ -1,0 +1,9 @@
+import type { Session } from '../cql/session.js';
+import { CassandraTarget } from './cassandra/cassandra-target.js';
+import { CosmosTarget } from './cosmos/cosmos-target.js';
+import type { Target } from './target.js';
+
+export async function openTarget(session: Session): Promise<Target> {
+  if (session.kind === 'cosmos') return new CosmosTarget(session);
+  return new CassandraTarget(session, await session.describeCluster());
+}

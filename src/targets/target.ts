@@ -1,0 +1,85 @@
+import type { Gate } from '../cql/channel.js';
+import type { CqlError } from '../cql/errors.js';
+import type { TableDefinition, TableName, TableSchema } from '../cql/schema.js';
+import type { Session } from '../cql/session.js';
+import type { RateLimiter } from '../support/rate-limiter.js';
+import type { Batch, PendingRow } from './writing/pending-row.js';
+
+export interface Throughput {
+  ruPerSecond: number;
+  autoscale: boolean;
+}
+
+/** One DDL statement. Each can be run again without harm. */
+export interface SchemaStep {
+  cql: string;
+  /** Tried when `cql` is refused, with the warning to give then. */
+  fallback?: { cql?: string; warning: string };
+}
+
+export interface SchemaOptions {
+  keepWritetime: boolean;
+  replication?: Record<string, number>;
+  throughput?: Throughput;
+}
+
+export interface SchemaSteps {
+  steps: SchemaStep[];
+  warnings: string[];
+}
+
+/** How a target spells its schema, and what it cannot hold. */
+export interface Dialect {
+  createKeyspace(name: string, options: SchemaOptions): SchemaStep;
+  createTable(table: TableDefinition, options: SchemaOptions): SchemaStep;
+  createIndexesAndViews(table: TableDefinition): SchemaSteps;
+  /** Undefined where throughput is not provisioned. */
+  setThroughput?(table: TableName, throughput: Throughput): string;
+  /** Reasons why this table cannot be copied at all, each with its fix. */
+  blockersOf(table: TableSchema): string[];
+}
+
+export interface SizeLimits {
+  rowBytes: number;
+  partitionBytes: number;
+  partitionKeyBytes: number;
+  clusteringKeyBytes: number;
+}
+
+export interface WriteStyle {
+  /** Whether one statement with unset values can serve every row. Otherwise each names just the columns it writes. */
+  bindsUnset: boolean;
+  /** Each statement is billed, and two for one row must not travel together. */
+  billsEachStatement: boolean;
+  /** Whether a writetime may turn out to hold for a whole row. */
+  mayTimeWholeRows: boolean;
+}
+
+export interface Batcher {
+  /** How many batches one activity keeps under way. */
+  readonly concurrency: number;
+  group(rows: PendingRow[]): Iterable<Batch>;
+  /** Tells that a batch of this size was refused, though each of its rows was then taken. */
+  shrinkBelow(batch: Batch): void;
+}
+
+/** All that differs between Cassandra and Cosmos DB. */
+export interface Target {
+  readonly kind: 'cassandra' | 'cosmos';
+  readonly session: Session;
+  readonly dialect: Dialect;
+  readonly limits: SizeLimits;
+  readonly writeStyle: WriteStyle;
+  /** `cap` is the user's limit on request units. */
+  gateFor(table: TableName, cap?: RequestUnitCap): Gate;
+  batcherFor(table: TableName, cap?: RequestUnitCap): Promise<Batcher>;
+  /** The message for an error that every row of the table would get; undefined if it may be this row's fault. */
+  explainTableFault(error: CqlError, table: TableName): string | undefined;
+  /** The request units that one write of this size is expected to cost; undefined where nothing is billed. */
+  estimateCharge?(bytes: number): number;
+}
+
+export interface RequestUnitCap {
+  limiter: RateLimiter;
+  ruPerSecond(): number;
+}

@@ -1,0 +1,32 @@
+import type { RowPage } from '../../cql/rows/page.js';
+import type { Replicas } from '../../cql/session.js';
+import type { RowChange } from './row-change.js';
+
+export type Outcome =
+  | { kind: 'written' }
+  /** Nothing of the row was left to write. */
+  | { kind: 'expired' }
+  | { kind: 'rejected'; reason: string };
+
+/** A row on its way to the target. It is decoded only if it has to be. */
+export interface PendingRow {
+  readonly bytes: number;
+  /** Set when the raw row at `index` is to be written just as it is. */
+  readonly page?: RowPage;
+  readonly index: number;
+  routingKey(): Buffer;
+  /** Undefined when the row has expired. */
+  change(): RowChange | undefined;
+  settle(outcome: Outcome): void;
+}
+
+export interface Batch {
+  rows: PendingRow[];
+  bytes: number;
+  replicas?: Replicas;
+  hotPartition?: string;
+}
+
+export function emptyBatch(): Batch {
+  return { rows: [], bytes: 0 };
+}

@@ -1,0 +1,98 @@
+import { sizeOfValues } from '../../cql/bytes.js';
+import type { Channel, Demand } from '../../cql/channel.js';
+import type { Consistency } from '../../cql/consistency.js';
+import { CqlError } from '../../cql/errors.js';
+import { BatchFrame, executeRequest, type Request } from '../../cql/frames.js';
+import type { RowLookup } from '../../cql/lookup.js';
+import type { Row } from '../../cql/rows/row.js';
+import { sleep } from '../../support/time.js';
+import type { Batch } from './pending-row.js';
+import type { RowChange } from './row-change.js';
+import type { Held, RowPlanner } from './row-planner.js';
+import { type Statement, valuesToSend } from './statements.js';
+
+export interface SenderOptions {
+  channel: Channel;
+  planner: RowPlanner;
+  openLookup(): Promise<RowLookup>;
+  /** Throws unless this activity still holds its lease. Called just before each write that must not happen twice. */
+  assertExclusive(): void;
+  /** Whether a row's statements may travel in one batch. */
+  batchesOneRow: boolean;
+}
+
+export type Route = Pick<Batch, 'replicas' | 'hotPartition'>;
+
+const MAX_DOUBTS = 6;
+// Long enough for a write whose answer was lost to land before the row is read again.
+const SETTLE_MS = 500;
+const MAX_ROW_BATCH_BYTES = 1 << 20;
+
+export function sizeOfStatements(statements: Statement[]): number {
+  return statements.reduce((sum, statement) => sum + sizeOfValues(statement.values), 0);
+}
+
+/** Writes one row at a time, reading it first where lists or counters require that. */
+export class RowSender {
+  constructor(private readonly options: SenderOptions) {}
+
+  async send(change: RowChange, route: Route): Promise<void> {
+    const { planner } = this.options;
+    if (planner.needsHeld(change)) await this.reconcile(change, route);
+    else await this.sendAll(planner.plan(change).statements, route, true);
+  }
+
+  async readHeld(row: Row): Promise<Held> {
+    const lookup = await this.options.openLookup();
+    const found = await lookup.find(row.key);
+    return { row: found?.page.row(found.index), layout: lookup.layout };
+  }
+
+  /** A write whose fate is unknown is never sent again: the row is read again, and what is still missing is sent. */
+  private async reconcile(change: RowChange, route: Route): Promise<void> {
+    let doubts = 0;
+    let followsDoubt = false;
+    for (;;) {
+      const plan = this.options.planner.plan(change, await this.readHeld(change.row));
+      try {
+        for (const removal of plan.listRemovals) await this.sendAll([removal], route, false);
+        await this.sendAll(plan.statements, route, false);
+        // The doubtful write may have landed after the last read, so there is one more look.
+        if (!followsDoubt) return;
+        followsDoubt = false;
+      } catch (error) {
+        if (!(error instanceof CqlError && error.mayHaveApplied) || ++doubts > MAX_DOUBTS) throw error;
+        followsDoubt = true;
+        const { meter } = this.options.channel.options;
+        if (meter) meter.retries++;
+      }
+      await sleep(SETTLE_MS);
+    }
+  }
+
+  private async sendAll(statements: Statement[], route: Route, idempotent: boolean): Promise<void> {
+    const { batchesOneRow, planner } = this.options;
+    const goTogether = batchesOneRow && !planner.isCounterTable && sizeOfStatements(statements) <= MAX_ROW_BATCH_BYTES;
+    const requests = goTogether && statements.length > 0 ? [statements] : statements.map((statement) => [statement]);
+    for (const request of requests) await this.sendTogether(request, route, idempotent);
+  }
+
+  private async sendTogether(statements: Statement[], route: Route, idempotent: boolean): Promise<void> {
+    const { channel, assertExclusive } = this.options;
+    const prepared = await Promise.all(statements.map(({ cql }) => channel.session.prepare(cql)));
+    const demand: Demand = {
+      kind: 'write',
+      operations: statements.length,
+      bytes: sizeOfStatements(statements),
+      hotPartition: route.hotPartition,
+    };
+    const build = (consistency: Consistency): Request => {
+      if (!idempotent) assertExclusive();
+      if (statements.length === 1) return executeRequest(prepared[0]!, valuesToSend(statements[0]!), consistency);
+      const frame = new BatchFrame(demand.bytes + 32 * statements.length);
+      for (const [position, statement] of statements.entries()) frame.add(prepared[position]!, valuesToSend(statement));
+      return frame.finish(consistency);
+    };
+    await channel.write(demand, build, { idempotent, replicas: route.replicas });
+  }
+}

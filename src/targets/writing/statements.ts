@@ -1,0 +1,193 @@
+import { bigintBytes, intBytes, joinCollection } from '../../cql/bytes.js';
+import type { BoundValue } from '../../cql/frames.js';
+import type { Layout, LayoutColumn } from '../../cql/rows/layout.js';
+import { type Cell, type Columns, NEVER, type Row, type Times } from '../../cql/rows/row.js';
+import { joinCells } from '../../cql/rows/row-codec.js';
+import { qualifiedName, type TableName } from '../../cql/schema.js';
+import { quoteName } from '../../cql/types.js';
+import { nowInSeconds } from '../../support/time.js';
+
+/** Where the times of written cells come from. */
+export interface TimePolicy {
+  /** Each cell's own, the target's clock, or one for all. */
+  writetime: 'own' | 'none' | bigint;
+  /** Seconds for all cells, in place of their own expiry. */
+  ttl?: number;
+}
+
+export interface Statement {
+  cql: string;
+  values: BoundValue[];
+  /** A value that is known only at the moment of sending. */
+  ttl?: { slot: number; expiresAt: number };
+}
+
+interface Assignment {
+  cql: string;
+  value: BoundValue;
+}
+
+/** TTL 0 means "for ever", so a cell that runs out while it waits for its turn gets one more second. */
+export function secondsLeft(expiresAt: number): number {
+  return expiresAt === NEVER ? 0 : Math.max(1, expiresAt - nowInSeconds());
+}
+
+export function valuesToSend({ values, ttl }: Statement): BoundValue[] {
+  return ttl ? values.with(ttl.slot, intBytes(secondsLeft(ttl.expiresAt))) : values;
+}
+
+/** Spells writes to one table as CQL. Names are quoted and every value is bound. */
+export class Statements {
+  private readonly table: string;
+  private readonly usingTimes: string;
+  private readonly usingWritetime: string;
+  private readonly spelled = new Map<string, string>();
+
+  constructor(
+    table: TableName,
+    private readonly layout: Layout,
+    private readonly policy: TimePolicy,
+    private readonly bindsUnset: boolean,
+  ) {
+    this.table = qualifiedName(table);
+    // A TTL is always given, so that a table's default never reaches a permanent cell.
+    this.usingTimes = policy.writetime === 'none' ? 'USING TTL ?' : 'USING TIMESTAMP ? AND TTL ?';
+    this.usingWritetime = policy.writetime === 'none' ? '' : ' USING TIMESTAMP ?';
+  }
+
+  /** Takes every column in the layout's order, then the times. */
+  get fullInsert(): string {
+    return this.spelledOnce('insert', () => this.insertCql(this.layout.columns));
+  }
+
+  /** Writes the row marker with these cells. A collection here replaces any older one. */
+  insert(row: Row, columns: Columns, times: Times): Statement {
+    const named = this.layout.valueColumns.filter(({ name }) => this.bindsUnset || columns.has(name));
+    const values = named.map(({ name, type }) => (columns.has(name) ? joinCells(type, columns.get(name)!) : undefined));
+    const cql = this.bindsUnset ? this.fullInsert : this.insertCql([...this.layout.keyColumns, ...named]);
+    return this.timed(cql, [...row.key, ...values], times, []);
+  }
+
+  /** Writes these cells and touches no other: elements are added, and a list's are appended. */
+  update(row: Row, columns: Columns, times: Times): Statement {
+    const own = this.layout.valueColumns.filter(({ kind }) => (kind === 'static') === row.isStatic);
+    const all = own.flatMap((column) => assignments(column, columns.get(column.name)));
+    const named = all.filter(({ value }) => this.bindsUnset || value !== undefined);
+    const spell = (): string =>
+      `UPDATE ${this.table} ${this.usingTimes} SET ${named.map(({ cql }) => cql).join(', ')} ${this.where(row)}`;
+    const cql = this.bindsUnset ? this.spelledOnce(`update ${row.key.length}`, spell) : spell();
+    return this.timed(cql, [], times, [...named.map(({ value }) => value), ...row.key]);
+  }
+
+  extendList(row: Row, column: LayoutColumn, cells: Cell[], end: 'front' | 'back'): Statement {
+    const name = quoteName(column.name);
+    const sum = end === 'front' ? `? + ${name}` : `${name} + ?`;
+    const cql = `UPDATE ${this.table} ${this.usingTimes} SET ${name} = ${sum} ${this.where(row)}`;
+    return this.timed(cql, [], cells[0]!, [joinCells(column.type, cells), ...row.key]);
+  }
+
+  deleteListElement(row: Row, column: LayoutColumn, position: number, writetime: bigint): Statement {
+    const cql = `DELETE ${quoteName(column.name)}[?] FROM ${this.table}${this.usingWritetime} ${this.where(row)}`;
+    return { cql, values: [intBytes(position), ...this.writetimeValues(writetime), ...row.key] };
+  }
+
+  /** Deletes single cells. Deleting a whole collection would also hide elements written later with older times. */
+  deleteCells(row: Row, columns: Columns, writetime: bigint): Statement[] {
+    const plain: string[] = [];
+    const subtractions: Assignment[] = [];
+    for (const [name, cells] of columns) {
+      const { type } = this.layout.column(name)!;
+      const quoted = quoteName(name);
+      if (type.kind === 'udt' && !type.frozen) {
+        plain.push(...cells.map((cell) => `${quoted}.${quoteName(type.fields[cell.path.readUInt16BE()]!.name)}`));
+      } else if ((type.kind === 'set' || type.kind === 'map') && !type.frozen) {
+        subtractions.push({
+          cql: `${quoted} = ${quoted} - ?`,
+          value: joinCollection(
+            cells.length,
+            cells.map((cell) => cell.path),
+          ),
+        });
+      } else {
+        plain.push(quoted);
+      }
+    }
+    const time = this.writetimeValues(writetime);
+    const statements: Statement[] = [];
+    if (plain.length > 0) {
+      statements.push({
+        cql: `DELETE ${plain.join(', ')} FROM ${this.table}${this.usingWritetime} ${this.where(row)}`,
+        values: [...time, ...row.key],
+      });
+    }
+    if (subtractions.length > 0) {
+      const cql = `UPDATE ${this.table}${this.usingWritetime} SET ${subtractions.map((each) => each.cql).join(', ')} ${this.where(row)}`;
+      statements.push({ cql, values: [...time, ...subtractions.map(({ value }) => value), ...row.key] });
+    }
+    return statements;
+  }
+
+  deleteRow(row: Row, writetime: bigint): Statement {
+    return {
+      cql: `DELETE FROM ${this.table}${this.usingWritetime} ${this.where(row)}`,
+      values: [...this.writetimeValues(writetime), ...row.key],
+    };
+  }
+
+  addToCounters(row: Row, amounts: Map<string, bigint>): Statement {
+    const sums = [...amounts.keys()].map((name) => `${quoteName(name)} = ${quoteName(name)} + ?`);
+    return {
+      cql: `UPDATE ${this.table} SET ${sums.join(', ')} ${this.where(row)}`,
+      values: [...[...amounts.values()].map(bigintBytes), ...row.key],
+    };
+  }
+
+  /** With no names, the whole row. */
+  deleteCounters(row: Row, names: string[]): Statement {
+    return {
+      cql: ['DELETE', names.map(quoteName).join(', '), 'FROM', this.table, this.where(row)].filter(Boolean).join(' '),
+      values: row.key,
+    };
+  }
+
+  private spelledOnce(name: string, spell: () => string): string {
+    if (!this.spelled.has(name)) this.spelled.set(name, spell());
+    return this.spelled.get(name)!;
+  }
+
+  private insertCql(columns: LayoutColumn[]): string {
+    const names = columns.map((column) => quoteName(column.name));
+    return `INSERT INTO ${this.table} (${names.join(', ')}) VALUES (${names.map(() => '?').join(', ')}) ${this.usingTimes}`;
+  }
+
+  private where(row: Row): string {
+    return this.spelledOnce(`where ${row.key.length}`, () => {
+      const conditions = this.layout.columns.slice(0, row.key.length).map((column) => `${quoteName(column.name)} = ?`);
+      return `WHERE ${conditions.join(' AND ')}`;
+    });
+  }
+
+  private writetimeValues(own: bigint): Buffer[] {
+    const { writetime } = this.policy;
+    return writetime === 'none' ? [] : [bigintBytes(writetime === 'own' ? own : writetime)];
+  }
+
+  private timed(cql: string, before: BoundValue[], times: Times, after: BoundValue[]): Statement {
+    const leading = [...before, ...this.writetimeValues(times.writetime)];
+    const values = [...leading, intBytes(this.policy.ttl ?? 0), ...after];
+    const countsDown = this.policy.ttl === undefined && times.expiresAt !== NEVER;
+    return { cql, values, ttl: countsDown ? { slot: leading.length, expiresAt: times.expiresAt } : undefined };
+  }
+}
+
+function assignments({ name, type }: LayoutColumn, cells: Cell[] | undefined): Assignment[] {
+  const quoted = quoteName(name);
+  if (type.kind === 'udt' && !type.frozen) {
+    return type.fields.map((field, position) => ({
+      cql: `${quoted}.${quoteName(field.name)} = ?`,
+      value: cells?.find((cell) => cell.path.readUInt16BE() === position)?.value,
+    }));
+  }
+  const isAdded = 'frozen' in type && !type.frozen;
+  return [{ cql: isAdded ? `${quoted} = ${quoted} + ?` : `${quoted} = ?`, value: cells && joinCells(type, cells) }];
+}

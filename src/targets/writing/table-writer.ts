@@ -1,0 +1,205 @@
+import type { Channel, Demand } from '../../cql/channel.js';
+import type { Consistency } from '../../cql/consistency.js';
+import { CqlError } from '../../cql/errors.js';
+import { BatchFrame, type Prepared, type Request } from '../../cql/frames.js';
+import { keyId, type RowLookup } from '../../cql/lookup.js';
+import type { Layout } from '../../cql/rows/layout.js';
+import { cellsOf } from '../../cql/rows/row.js';
+import { displayName, type TableName } from '../../cql/schema.js';
+import { forEachConcurrently, KeyedQueue } from '../../support/concurrency.js';
+import { PermanentError } from '../../support/errors.js';
+import { nowInSeconds } from '../../support/time.js';
+import type { Batcher, Target } from '../target.js';
+import type { Batch, Outcome, PendingRow } from './pending-row.js';
+import { PlainRows } from './plain-rows.js';
+import { flatten, hasMixedTimes, markerOf, type RowChange, withTimes, writeWhole } from './row-change.js';
+import { RowPlanner } from './row-planner.js';
+import { type Route, RowSender, sizeOfStatements } from './row-sender.js';
+import { type Statement, Statements, type TimePolicy, valuesToSend } from './statements.js';
+import type { TimeScopeFinder } from './time-scope.js';
+
+export interface WriterOptions {
+  target: Target;
+  channel: Channel;
+  batcher: Batcher;
+  table: TableName;
+  /** The target's columns; `timed` tells whether the source gave their times. */
+  layout: Layout;
+  policy: TimePolicy;
+  /** True when a later row replaces an earlier one with the same key, as in an import. */
+  replacesRows: boolean;
+  timeScope: TimeScopeFinder;
+  openLookup(): Promise<RowLookup>;
+  assertExclusive(): void;
+}
+
+interface Planned {
+  row: PendingRow;
+  /** Left out for a plain row. */
+  statements?: Statement[];
+}
+
+const WRITTEN: Outcome = { kind: 'written' };
+const CONCURRENT_ROWS_IN_BATCH = 4;
+
+// An import may hold one key twice, and two reconciliations of a row must not overlap.
+const rowTurns = new KeyedQueue();
+
+/** Writes rows to one table of the target, in batches where it can, and tells each row how it ended. */
+export class TableWriter {
+  private readonly statements: Statements;
+  private readonly planner: RowPlanner;
+  private readonly sender: RowSender;
+
+  constructor(private readonly options: WriterOptions) {
+    const { target, table, layout, policy, replacesRows } = options;
+    const { bindsUnset, billsEachStatement } = target.writeStyle;
+    this.statements = new Statements(table, layout, policy, bindsUnset);
+    const insertsCollections = billsEachStatement || replacesRows;
+    this.planner = new RowPlanner({ layout, policy, statements: this.statements, insertsCollections });
+    this.sender = new RowSender({ ...options, planner: this.planner, batchesOneRow: !billsEachStatement });
+  }
+
+  /** Starts no further batch once `shouldStop` says so; the rows left over are not settled. */
+  async write(rows: PendingRow[], shouldStop: () => boolean = () => false): Promise<void> {
+    const { batcher } = this.options;
+    const plainRows = await this.openFastPath();
+    function* batches(): Iterable<Batch> {
+      for (const batch of batcher.group(rows)) {
+        yield batch;
+        if (shouldStop()) return;
+      }
+    }
+    await forEachConcurrently(batches(), batcher.concurrency, (batch) => this.writeBatch(batch, plainRows));
+  }
+
+  private async openFastPath(): Promise<PlainRows | undefined> {
+    const { target, layout, policy, channel } = this.options;
+    const keepsOwnTimes = policy.writetime === 'own' && policy.ttl === undefined;
+    if (!target.writeStyle.bindsUnset || !keepsOwnTimes || this.planner.isCounterTable) return undefined;
+    return new PlainRows(layout, await channel.session.prepare(this.statements.fullInsert));
+  }
+
+  private async writeBatch(batch: Batch, plainRows?: PlainRows): Promise<void> {
+    const together: Planned[] = [];
+    const alone: PendingRow[] = [];
+    const now = nowInSeconds();
+    for (const row of batch.rows) {
+      if (row.page && plainRows?.accepts(row.page, row.index, now)) {
+        together.push({ row });
+        continue;
+      }
+      const statements = batch.rows.length > 1 ? this.planForBatch(row) : undefined;
+      if (statements) together.push({ row, statements });
+      else alone.push(row);
+    }
+
+    const wasRefused = together.length > 0 && !(await this.sendBatch(batch, together, plainRows));
+    if (wasRefused) alone.push(...together.map(({ row }) => row));
+    if (alone.length === 0) return;
+    let rejections = 0;
+    await forEachConcurrently(alone, CONCURRENT_ROWS_IN_BATCH, async (row) => {
+      const outcome = await this.writeAlone(row, batch);
+      if (outcome.kind === 'rejected') rejections++;
+      row.settle(outcome);
+    });
+    if (wasRefused && rejections === 0) this.options.batcher.shrinkBelow(batch);
+  }
+
+  /** Undefined for a row that needs more care than a batch gives. */
+  private planForBatch(row: PendingRow): Statement[] | undefined {
+    const { writeStyle } = this.options.target;
+    const change = row.change();
+    if (!change || this.planner.needsHeld(change) || this.findObjection(change)) return undefined;
+    if (writeStyle.mayTimeWholeRows && hasMixedTimes(change.row)) return undefined;
+    const { statements } = this.planner.plan(change);
+    return statements.length === 1 || (statements.length > 1 && !writeStyle.billsEachStatement)
+      ? statements
+      : undefined;
+  }
+
+  /** False when the target refused the batch, which leaves open whose fault that was. */
+  private async sendBatch(batch: Batch, planned: Planned[], plainRows?: PlainRows): Promise<boolean> {
+    const { channel } = this.options;
+    const prepared = new Map<string, Prepared>();
+    const demand: Demand = { kind: 'write', operations: 0, bytes: 0, hotPartition: batch.hotPartition };
+    for (const { row, statements } of planned) {
+      demand.operations += statements?.length ?? 1;
+      demand.bytes += statements ? sizeOfStatements(statements) : row.bytes;
+      if (!statements) continue;
+      for (const { cql } of statements) {
+        if (!prepared.has(cql)) prepared.set(cql, await channel.session.prepare(cql));
+      }
+    }
+    const build = (consistency: Consistency): Request => {
+      const frame = new BatchFrame(demand.bytes + 40 * demand.operations);
+      for (const { row, statements } of planned) {
+        if (!statements) plainRows!.append(frame, row.page!, row.index);
+        else for (const statement of statements) frame.add(prepared.get(statement.cql)!, valuesToSend(statement));
+      }
+      return frame.finish(consistency);
+    };
+    try {
+      await channel.write(demand, build, { idempotent: true, replicas: batch.replicas });
+    } catch (error) {
+      // Cosmos DB has been seen to refuse a kind of batch with a server error.
+      if (!(error instanceof CqlError && error.kind === 'server')) this.reasonToReject(error);
+      return false;
+    }
+    for (const { row } of planned) row.settle(WRITTEN);
+    return true;
+  }
+
+  private async writeAlone(row: PendingRow, route: Route): Promise<Outcome> {
+    const change = row.change();
+    if (!change) return { kind: 'expired' };
+    const objection = this.findObjection(change);
+    if (objection) return { kind: 'rejected', reason: objection };
+    const send = async (): Promise<void> => this.sender.send(await this.fitTimeScope(change, route), route);
+    try {
+      const turn = (): string => `${displayName(this.options.table)} ${keyId(change.row.key)}`;
+      await (this.planner.needsHeld(change) ? rowTurns.run(turn(), send) : send());
+      return WRITTEN;
+    } catch (error) {
+      return { kind: 'rejected', reason: this.reasonToReject(error) };
+    }
+  }
+
+  private async fitTimeScope(change: RowChange, route: Route): Promise<RowChange> {
+    const { target, timeScope, policy } = this.options;
+    if (!target.writeStyle.mayTimeWholeRows || !hasMixedTimes(change.row)) return change;
+    const access = {
+      read: () => this.sender.readHeld(change.row),
+      write: (probe: RowChange) => this.sender.send(probe, route),
+    };
+    const scope = policy.writetime === 'own' ? await timeScope.find(change.row, access) : timeScope.scope;
+    if (scope !== 'row') return change;
+    const whole = writeWhole(flatten(change.row));
+    return {
+      ...whole,
+      isNew: change.isNew,
+      removals: withTimes(change.removals, { writetime: markerOf(whole.row).writetime }),
+    };
+  }
+
+  /** What is known to be refused is not sent, as a refusal costs request units too. */
+  private findObjection({ row }: RowChange): string | undefined {
+    const { layout, target } = this.options;
+    if (!row.isStatic && row.key.length < layout.keyCount)
+      return 'Part of its clustering key is null, which CQL cannot write';
+    if (target.limits.rowBytes === Number.POSITIVE_INFINITY) return undefined;
+    const bytes = cellsOf(row).reduce((sum, cell) => sum + cell.path.length + cell.value.length, 0);
+    return bytes > target.limits.rowBytes
+      ? `The row has ${bytes} bytes, and the target takes at most ${target.limits.rowBytes}`
+      : undefined;
+  }
+
+  /** Throws the error on unless it can be the fault of a row. */
+  private reasonToReject(error: unknown): string {
+    if (!(error instanceof CqlError)) throw error;
+    const tableFault = this.options.target.explainTableFault(error, this.options.table);
+    if (tableFault) throw new PermanentError(tableFault);
+    if (error.concernsStatement || (error.kind !== 'refused' && error.kind !== 'failed')) throw error;
+    return error.detail;
+  }
+}
