@@ -97,7 +97,8 @@ export function toCqlError(error: unknown, role: string): CqlError {
     return cause instanceof Error ? toCqlError(cause, role) : new CqlError('unavailable', role, 'no node is reachable');
   }
   if (name === 'ResponseError' && typeof code === 'number') {
-    return new CqlError(KIND_BY_CODE.get(code) ?? 'server', role, detail, code);
+    const failure = new CqlError(KIND_BY_CODE.get(code) ?? 'server', role, detail, code);
+    return failure.kind === 'forbidden' ? failure.aboutStatement() : failure;
   }
   return new CqlError(name === 'OperationTimedOutError' ? 'timeout' : 'disconnected', role, detail);
 }

@@ -16,6 +16,8 @@ const OFFSET = { checksum: 4, version: 8, codec: 10, payload: 11 };
 export interface RowNote {
   /** The highest writetime of any marker or row tombstone written for this key, when the cells do not show it. */
   highWater?: string;
+  /** The row came back with cells no newer than its tombstone, so on the target none is older than this. */
+  floor?: string;
   /** The row was deleted; only its key and `highWater` remain. */
   gone?: true;
   /** The target may not hold these cells, so the next cycle writes the row whole. */

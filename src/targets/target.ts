@@ -18,7 +18,6 @@ export interface SchemaStep {
 }
 
 export interface SchemaOptions {
-  keepWritetime: boolean;
   replication?: Record<string, number>;
   throughput?: Throughput;
 }
@@ -53,6 +52,8 @@ export interface WriteStyle {
   billsEachStatement: boolean;
   /** Whether a writetime may turn out to hold for a whole row. */
   mayTimeWholeRows: boolean;
+  /** Whether a table that someone else made may refuse USING TIMESTAMP. */
+  mayRefuseWritetime: boolean;
 }
 
 export interface Batcher {

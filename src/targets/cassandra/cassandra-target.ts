@@ -15,7 +15,12 @@ const MAX_KEY_BYTES = 65_535;
 export class CassandraTarget implements Target {
   readonly kind = 'cassandra';
   readonly dialect: Dialect;
-  readonly writeStyle: WriteStyle = { bindsUnset: true, billsEachStatement: false, mayTimeWholeRows: false };
+  readonly writeStyle: WriteStyle = {
+    bindsUnset: true,
+    billsEachStatement: false,
+    mayTimeWholeRows: false,
+    mayRefuseWritetime: false,
+  };
   readonly limits: SizeLimits = {
     rowBytes: Number.POSITIVE_INFINITY,
     partitionBytes: Number.POSITIVE_INFINITY,

@@ -17,7 +17,12 @@ interface TablePacing {
 export class CosmosTarget implements Target {
   readonly kind = 'cosmos';
   readonly dialect = cosmosDialect;
-  readonly writeStyle: WriteStyle = { bindsUnset: false, billsEachStatement: true, mayTimeWholeRows: true };
+  readonly writeStyle: WriteStyle = {
+    bindsUnset: false,
+    billsEachStatement: true,
+    mayTimeWholeRows: true,
+    mayRefuseWritetime: true,
+  };
   readonly limits: SizeLimits = {
     rowBytes: 2 * 2 ** 20,
     partitionBytes: 20 * 2 ** 30,

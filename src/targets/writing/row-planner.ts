@@ -149,7 +149,7 @@ export class RowPlanner {
     const { statements } = this.options;
     if (change.deleteAt !== undefined) return held ? [statements.deleteCounters(change.row, [])] : [];
     const amounts = new Map<string, bigint>();
-    const amountOf = (cells: Cell[] | undefined): bigint | undefined => cells?.[0]!.value.readBigInt64BE();
+    const amountOf = (cells: Cell[] | undefined): bigint | undefined => cells?.[0]?.value.readBigInt64BE();
     for (const [name, cells] of change.puts) {
       const current = amountOf(held?.columns.get(name));
       // Adding zero to a missing counter creates it. Counters wrap at 64 bits, so their difference does too.

@@ -1,4 +1,5 @@
 import { cellsOf, newestWritetime, type Row } from '../../cql/rows/row.js';
+import { compareNumbers } from '../../cql/rows/value-order.js';
 import { isList, isMultiCell } from '../../cql/types.js';
 import { type RowChange, withTimes } from './row-change.js';
 import type { Held } from './row-planner.js';
@@ -39,16 +40,13 @@ export class TimeScopeFinder {
   private async probe(row: Row, access: ProbeAccess): Promise<void> {
     const { layout } = await access.read();
     const columns = [...row.columns].filter(([name]) => !isList(layout.column(name)!.type));
-    columns.sort(([, a], [, b]) => Number(a[0]!.writetime - b[0]!.writetime));
+    columns.sort(([, a], [, b]) => compareNumbers(a[0]!.writetime, b[0]!.writetime));
     const watched = columns.find(([name]) => layout.column(name)!.timed && !isMultiCell(layout.column(name)!.type));
     const other = columns.find((column) => column !== watched);
     if (!watched || !other) return;
 
     const cells = cellsOf(row);
-    const oldest = cells.reduce(
-      (lowest, cell) => (cell.writetime < lowest ? cell.writetime : lowest),
-      cells[0]!.writetime,
-    );
+    const oldest = cells.map((cell) => cell.writetime).sort(compareNumbers)[0]!;
     const [first, second] = [oldest - 2n, oldest - 1n];
     for (const [column, writetime] of [
       [watched, first],

@@ -1,0 +1,88 @@
+import { enforceErrorBudget } from '../running/error-budget.js';
+import type { Step } from '../running/messages.js';
+import type { TableJob } from '../running/table-job.js';
+import { noteExtracted } from '../state/board.js';
+import { laneCount } from '../state/record.js';
+import { type Cursor, countsOfUnit } from '../state/unit.js';
+import { isAtEnd, type SourcePage } from './source-pages.js';
+import { pagesOf, stageChunk } from './staging.js';
+
+const CHUNK_BYTES = 2 << 20;
+const CHUNK_MS = 5000;
+const PART_BYTES = 16 << 20;
+const LARGEST_PART_BYTES = 1 << 30;
+// So that loading starts soon also when the source is slow or limited.
+const PART_MS = 10_000;
+const LARGEST_PAGE_BYTES = 1 << 20;
+
+/** Reads a unit from the source and stages it in chunks, with a checkpoint after each. */
+export async function extract(job: TableJob): Promise<Step> {
+  const { state } = job.checkpoint;
+  const isCopy = job.pass.phase === 'copy';
+  if (!state.extracted) await stageUntilBudget(job, isCopy);
+  if (!isCopy) return state.extracted ? 'compare' : 'extract';
+
+  await job.files.board(job.pass.number).update((board) => {
+    const isNews = board?.run === job.watcher.run && noteExtracted(board, job.unit, state.extracted === 'part');
+    return isNews ? board : undefined;
+  });
+  return 'load';
+}
+
+async function stageUntilBudget(job: TableJob, isCopy: boolean): Promise<void> {
+  const { checkpoint } = job;
+  const { state } = checkpoint;
+  const startedAt = Date.now();
+  let stagedBytes = countsOfUnit(state).bytesRead;
+  let pages: SourcePage[] = [];
+  let pendingBytes = 0;
+  let chunkStartedAt = startedAt;
+  // One chunk is stored while the next is read.
+  let storing: Promise<void> = Promise.resolve();
+
+  const store = async (chunkPages: SourcePage[], ends: 'range' | 'part' | undefined): Promise<void> => {
+    state.chunks.push(await stageChunk(job, chunkPages, state.chunks.length));
+    state.extracted = ends;
+    await checkpoint.save();
+    if (state.chunks.at(-1)!.unreadable) await enforceErrorBudget(job);
+  };
+
+  try {
+    limitPageSize(job);
+    for await (const page of pagesOf(job, await startOf(job))) {
+      pages.push(page);
+      pendingBytes += page.page.bytes.length;
+      stagedBytes += page.page.bytes.length;
+      const isSpent = isCopy ? stagedBytes >= partBytes(job) || Date.now() - startedAt > PART_MS : job.isOverBudget;
+      const hasEnded = isAtEnd(page.to);
+      if (!hasEnded && !isSpent && pendingBytes < CHUNK_BYTES && Date.now() - chunkStartedAt < CHUNK_MS) continue;
+
+      await storing;
+      storing = store(pages, hasEnded ? 'range' : isSpent && isCopy ? 'part' : undefined);
+      // It is awaited below. Until then a failure must not count as unhandled.
+      storing.catch(() => undefined);
+      if (isSpent) break;
+      [pages, pendingBytes, chunkStartedAt] = [[], 0, Date.now()];
+    }
+  } finally {
+    await storing;
+  }
+}
+
+/** Where the unit's own chunks end, or else where the part before it ended. */
+async function startOf({ checkpoint, files, pass, unit }: TableJob): Promise<Cursor> {
+  const own = checkpoint.state.chunks.at(-1);
+  if (own || unit.part === 0) return own?.to ?? {};
+  const before = await files.unit(pass.number, { ...unit, part: unit.part - 1 }).read();
+  return before!.chunks.at(-1)!.to;
+}
+
+/** A lane loads each part before it takes another, so this bounds how far staging runs ahead. */
+function partBytes({ record }: TableJob): number {
+  const megabytes = record.limits.maxStagedMegabytes;
+  return megabytes ? Math.min(LARGEST_PART_BYTES, (megabytes * 2 ** 20) / laneCount(record)) : PART_BYTES;
+}
+
+function limitPageSize(job: TableJob): void {
+  job.watcher.pageSizer(`source ${job.unit.table}`).pageBytes = Math.min(LARGEST_PAGE_BYTES, partBytes(job) / 4);
+}

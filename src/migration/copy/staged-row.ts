@@ -1,0 +1,42 @@
+import type { RowPage } from '../../cql/rows/page.js';
+import { liveAt } from '../../cql/rows/row.js';
+import { nowInSeconds } from '../../support/time.js';
+import type { Outcome, PendingRow } from '../../targets/writing/pending-row.js';
+import { type RowChange, writeWhole } from '../../targets/writing/row-change.js';
+import type { Shaper } from '../shaping/shaper.js';
+
+export interface StagedRowOwner {
+  shaper: Shaper;
+  settle(row: StagedRow, outcome: Outcome): void;
+}
+
+/** A row of a staged chunk, to be written whole. */
+export class StagedRow implements PendingRow {
+  readonly bytes: number;
+  readonly page: RowPage | undefined;
+
+  /** `position` counts from the start of the chunk, `index` from the start of the page. */
+  constructor(
+    private readonly owner: StagedRowOwner,
+    readonly source: RowPage,
+    readonly index: number,
+    readonly position: number,
+    isDirect: boolean,
+  ) {
+    this.bytes = source.sizeOf(index);
+    this.page = isDirect ? source : undefined;
+  }
+
+  routingKey(): Buffer {
+    return this.owner.shaper.targetRoutingKey(this.source.key(this.index));
+  }
+
+  change(): RowChange | undefined {
+    const live = liveAt(this.source.row(this.index), nowInSeconds());
+    return live && writeWhole(this.owner.shaper.toTarget(live));
+  }
+
+  settle(outcome: Outcome): void {
+    this.owner.settle(this, outcome);
+  }
+}

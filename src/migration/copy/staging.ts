@@ -1,0 +1,57 @@
+import { type Chunk, DamagedChunkError, decodeChunk, encodeChunk } from '../../store/chunk.js';
+import { log } from '../../support/log.js';
+import type { TableJob } from '../running/table-job.js';
+import { newChunkKey } from '../state/files.js';
+import { type Cursor, decodeKey, type StagedChunk } from '../state/unit.js';
+import { filePages } from './file-pages.js';
+import { isAtEnd, type SourcePage, sourcePages } from './source-pages.js';
+
+/** The unit's rows from a cursor on, and up to another if one is given. */
+export function pagesOf(job: TableJob, from: Cursor, to: Cursor = {}): AsyncGenerator<SourcePage> {
+  if (job.record.spec.import) return filePages(job, from, isAtEnd(to) ? undefined : Number(to.state));
+  return sourcePages(job, from, { through: isAtEnd(to) || !to.lastKey ? undefined : decodeKey(to.lastKey) });
+}
+
+/** Stores pages as the unit's chunk at `position`. The chunk counts once the caller has put it in a checkpoint. */
+export async function stageChunk(job: TableJob, pages: SourcePage[], position: number): Promise<StagedChunk> {
+  const { files, pass, unit } = job;
+  // The first copy's chunks stay, as the snapshot that the first sync compares with.
+  const folder = pass.phase === 'copy' ? files.snapshotFolder(pass.number, unit) : files.scanFolder(pass.number, unit);
+  const key = newChunkKey(folder, unit.part, position);
+  await files.store.put(key, encodeChunk({ pages: pages.map(({ page }) => page) }));
+
+  const unreadable = pages.flatMap((page) => page.unreadable ?? []);
+  if (unreadable.length > 0) {
+    const rows = unreadable.map(({ place, reason }) => ({ table: job.name, key: place, reason }));
+    await files.rejections(pass.number, unit, `${position}-unreadable`).write({ rows });
+  }
+  const sum = (count: (page: SourcePage) => number): number => pages.reduce((total, page) => total + count(page), 0);
+  const rowsFiltered = sum((page) => page.filtered);
+  const counts = {
+    rowsRead: sum(({ page }) => page.countedRows()) + rowsFiltered + unreadable.length,
+    bytesRead: sum(({ page }) => page.bytes.length),
+    rowsFiltered,
+    rowsRejected: unreadable.length,
+  };
+  return { key, from: pages[0]!.from, to: pages.at(-1)!.to, counts, unreadable: unreadable.length || undefined };
+}
+
+/** Undefined for a chunk that is missing or damaged. */
+export async function readChunk(job: TableJob, key: string): Promise<Chunk | undefined> {
+  try {
+    return decodeChunk((await job.files.store.get(key))?.bytes);
+  } catch (error) {
+    if (!(error instanceof DamagedChunkError)) throw error;
+    log('warn', 'chunk damaged', { migration: job.files.id, table: job.name, range: job.unit.range });
+    return undefined;
+  }
+}
+
+/** Reads a damaged chunk's rows from the source again. */
+export async function rereadChunk(job: TableJob, damaged: StagedChunk): Promise<SourcePage[]> {
+  const pages: SourcePage[] = [];
+  for await (const page of pagesOf(job, damaged.from, damaged.to)) pages.push(page);
+  // The next chunk starts where this one first ended.
+  pages.at(-1)!.to = damaged.to;
+  return pages;
+}

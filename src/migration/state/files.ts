@@ -1,0 +1,105 @@
+import { randomUUID } from 'node:crypto';
+import { Document } from '../../store/document.js';
+import type { Store } from '../../store/store.js';
+import { NotFoundError } from '../../support/errors.js';
+import type { Plan } from '../planning/plan.js';
+import type { RejectedRow, VerifyReport } from '../status-schema.js';
+import type { Board } from './board.js';
+import type { MigrationRecord } from './record.js';
+import type { Unit, UnitState } from './unit.js';
+import type { Workers } from './workers.js';
+
+export const RECORDS_FOLDER = 'migrations';
+
+export type RangeRef = Pick<Unit, 'table' | 'range'>;
+
+/** A range as the target last received it. Until a sync changes the range, the first copy's chunks are that. */
+export interface Snapshot {
+  pass: number;
+  chunks: string[];
+  replacesPass: number;
+}
+
+export interface Rejections {
+  /** `row` is the position in the chunk, for rows that were staged. */
+  rows: (RejectedRow & { row?: number })[];
+}
+
+/** Where each part of one migration lies in the store. Tables go by number, so no user's name enters a key. */
+export class MigrationFiles {
+  readonly root: string;
+  readonly record: Document<MigrationRecord>;
+  readonly plan: Document<Plan>;
+  readonly workers: Document<Workers>;
+  readonly verifyReport: Document<VerifyReport>;
+  readonly rejectedRoot: string;
+  readonly snapshotRoot: string;
+  readonly passRoot: string;
+
+  constructor(
+    readonly store: Store,
+    readonly id: string,
+  ) {
+    this.root = `data/${id}`;
+    this.record = new Document(store, `${RECORDS_FOLDER}/${id}.json`);
+    this.plan = new Document(store, `${this.root}/plan.json`);
+    this.workers = new Document(store, `${this.root}/workers.json`);
+    this.verifyReport = new Document(store, `${this.root}/verification.json`);
+    this.rejectedRoot = `${this.root}/rejected`;
+    this.snapshotRoot = `${this.root}/snapshots`;
+    this.passRoot = `${this.root}/passes`;
+  }
+
+  async readRecord(): Promise<MigrationRecord> {
+    return this.found(await this.record.read());
+  }
+
+  found(record: MigrationRecord | undefined): MigrationRecord {
+    if (record) return record;
+    throw new NotFoundError(`There is no migration ${this.id} in ${this.store.location}; check the id and the store.`);
+  }
+
+  /** Changes the record unless a later run has taken over. `change` returns false to leave it alone. */
+  async updateRun(run: number, change: (record: MigrationRecord) => unknown): Promise<MigrationRecord> {
+    return this.found(
+      await this.record.update((record) => (record?.run === run && change(record) !== false ? record : undefined)),
+    );
+  }
+
+  board(pass: number): Document<Board> {
+    return new Document(this.store, `${this.root}/boards/${pass}.json`);
+  }
+
+  unit(pass: number, { table, range, part }: Unit): Document<UnitState> {
+    return new Document(this.store, `${this.passRoot}/${pass}/${table}-${range}-${part}.json`);
+  }
+
+  /** Chunks that matter only while their pass is open. */
+  scanFolder(pass: number, { table, range }: RangeRef): string {
+    return `${this.passRoot}/${pass}/${table}-${range}`;
+  }
+
+  snapshot({ table, range }: RangeRef): Document<Snapshot> {
+    return new Document(this.store, `${this.snapshotRoot}/${table}-${range}.json`);
+  }
+
+  snapshotFolder(pass: number, { table, range }: RangeRef): string {
+    return `${this.snapshotRoot}/${table}-${range}/${pass}`;
+  }
+
+  rejectedFolder(pass: number, { table, range }: RangeRef): string {
+    return `${this.rejectedRoot}/${table}-${range}/${pass}`;
+  }
+
+  rejections(pass: number, unit: Unit, name: string | number): Document<Rejections> {
+    return new Document(this.store, `${this.rejectedFolder(pass, unit)}/${unit.part}-${name}.json`);
+  }
+}
+
+/**
+ * A chunk counts only once a checkpoint names it. The random part keeps a stalled activity, which has lost its
+ * lease without knowing, from overwriting a chunk that its successor has committed.
+ */
+export function newChunkKey(folder: string, part: number, position: number): string {
+  return `${folder}/${part}-${position}-${randomUUID().slice(0, 8)}.chunk`;
+}

@@ -1,0 +1,57 @@
+const COUNTERS = [
+  // Copying
+  'rowsRead',
+  'rowsWritten',
+  'rowsRejected',
+  'rowsFiltered',
+  'rowsExpired',
+  'bytesRead',
+  // Requests
+  'requestUnits',
+  'requests',
+  'throttles',
+  'retries',
+  // Verifying and syncing
+  'rowsCompared',
+  // Verifying
+  'missing',
+  'extra',
+  'differentValues',
+  'differentWritetimes',
+  'differentTtls',
+  'repaired',
+  'extraDeleted',
+  'hidden',
+  // Syncing
+  'inserts',
+  'updates',
+  'deletes',
+  'deletesHeld',
+  'snapshotRows',
+  'staleRows',
+] as const;
+
+export type Tally = Record<(typeof COUNTERS)[number], number>;
+
+/** A tally as it is stored, without its zeros. */
+export type Counts = Partial<Tally>;
+
+export function sumCounts(...all: (Counts | undefined)[]): Tally {
+  const total = {} as Tally;
+  for (const name of COUNTERS) total[name] = all.reduce((sum, counts) => sum + (counts?.[name] ?? 0), 0);
+  return total;
+}
+
+export function addCounts(total: Tally, counts: Counts): void {
+  for (const name of COUNTERS) total[name] += counts[name] ?? 0;
+}
+
+export function subtractCounts(from: Counts, counts: Counts): Tally {
+  const difference = sumCounts(from);
+  for (const name of COUNTERS) difference[name] -= counts[name] ?? 0;
+  return difference;
+}
+
+export function withoutZeros(counts: Counts): Counts {
+  return Object.fromEntries(Object.entries(counts).filter(([, count]) => count !== 0));
+}
