@@ -24,3 +24,10 @@ export interface Endpoint {
   connectTimeoutMs?: number;
   requestTimeoutMs?: number;
 }
+
+export const DEFAULT_PORTS = { cassandra: 9042, cosmos: 10350 };
+
+/** The account that a Cosmos DB host name belongs to; undefined for any other host. */
+export function cosmosAccountOf(host: string): string | undefined {
+  return /^([^.]+)\.cassandra\.cosmos(db)?\.azure\.(com|us|cn)$/i.exec(host)?.[1];
+}

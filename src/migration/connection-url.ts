@@ -1,4 +1,4 @@
-import type { Endpoint } from '../cql/endpoint.js';
+import { cosmosAccountOf, DEFAULT_PORTS, type Endpoint } from '../cql/endpoint.js';
 import { UsageError } from '../support/errors.js';
 
 /** An endpoint whose TLS files are still to be read. */
@@ -7,8 +7,6 @@ export interface ParsedConnection {
   files: Partial<Record<'ca' | 'cert' | 'key', string>>;
 }
 
-const DEFAULT_PORTS = { cassandra: 9042, cosmos: 10350 };
-const COSMOS_HOST = /^([^.]+)\.cassandra\.cosmos(db)?\.(azure\.(com|us|cn))$/i;
 const URL_PARTS = /^(cassandra|cosmos):\/\/(?:([^?]*)@)?([^/?@]+)\/?(?:\?(.*))?$/i;
 const HOST_AND_PORT = /^(?:\[([0-9a-f:.]+)\]|([\w.-]+))(?::(\d{1,5}))?$/i;
 const PARAMETERS = ['dc', 'tls', 'ca', 'cert', 'key', 'servername', 'checkname'];
@@ -42,7 +40,7 @@ export function parseConnectionUrl(url: string, role: string): ParsedConnection 
     return value === undefined ? undefined : value === 'true';
   };
 
-  const account = COSMOS_HOST.exec(hosts[0]!)?.[1];
+  const account = cosmosAccountOf(hosts[0]!);
   const kind = account || scheme!.toLowerCase() === 'cosmos' ? 'cosmos' : 'cassandra';
   const hasTlsSetting = ['ca', 'cert', 'key', 'servername', 'checkname'].some((name) => parameters.has(name));
   const usesTls = flag('tls') ?? (kind === 'cosmos' || hasTlsSetting);

@@ -8,7 +8,7 @@ export type Role = 'source' | 'target';
 
 const SETTING_PREFIX = 'CQLFERRY_CONNECTION_';
 const COMPANION_SUFFIX = /_(PASSWORD|CA|CERT|KEY)$/;
-const CONF_PREFIX = 'conf:';
+export const CONF_PREFIX = 'conf:';
 
 export function isConnectionName(text: string): boolean {
   return /^[A-Za-z][A-Za-z0-9_-]{0,63}$/.test(text);

@@ -11,6 +11,7 @@ import { healthOf, nextSyncAt } from './conducting/health.js';
 import { setFinalThroughput } from './conducting/throughput.js';
 import { buildCutoverReport } from './cutover/verdict.js';
 import type { Engine } from './engine.js';
+import { removeSpools } from './import/spool.js';
 import { draftPlan } from './planning/draft-plan.js';
 import { forecast } from './planning/forecast.js';
 import { probeWritetime } from './planning/probe-writetime.js';
@@ -183,6 +184,7 @@ export class Migrations implements MigrationsApi {
     });
     for (const folder of [files.snapshotRoot, files.passRoot, files.rejectedRoot])
       await files.store.deleteFolder(folder);
+    await removeSpools(files.store, record.spec.import?.files ?? []);
     await this.lowerThroughputIfIdle(record);
     return this.status(id);
   }
@@ -200,7 +202,9 @@ export class Migrations implements MigrationsApi {
   async discardIfUnplanned(id: string): Promise<void> {
     const files = this.files(id);
     const record = await files.record.read();
-    if (record?.state === 'failed' && !record.planned) await this.remove(files);
+    if (record?.state !== 'failed' || record.planned) return;
+    await removeSpools(files.store, record.spec.import?.files ?? []);
+    await this.remove(files);
   }
 
   /** The timer's work: reports each migration's health, and starts the cycles that are due. Gives their ids. */

@@ -14,12 +14,16 @@ export const idSchema = z
   );
 
 const name = z.string().min(1).max(255);
-const tableName = z
+export const tableNameSchema = z
   .string()
   .max(512)
   .regex(/^[^.]+\.[^.]+$/, 'write it as KEYSPACE.TABLE');
-const connection = z.string().min(1).max(4096);
-const requestUnits = z.int().min(400).max(100_000_000).multipleOf(100);
+const connection = z.string('give a URL or the name of a connection').min(1).max(4096);
+const requestUnits = z
+  .int()
+  .min(400, 'give at least 400 RU/s')
+  .max(100_000_000)
+  .multipleOf(100, 'give a multiple of 100');
 const interval = z
   .string()
   .refine((text) => (parseDuration(text) ?? 0) >= 1000, 'write an interval such as 90s, 15m or 2h');
@@ -28,6 +32,8 @@ const interval = z
 export const limitsSchema = z.strictObject({
   maxRuPerSecond: z.number().min(10).nullish().describe('Most request units to spend in a second, over all tables.'),
   maxSourceRowsPerSecond: z.number().min(1).nullish().describe('Most rows to read from the source in a second.'),
+  maxSourceMegabytesPerSecond: z.number().min(0.001).nullish().describe('Most megabytes to read in a second.'),
+  maxTargetMegabytesPerSecond: z.number().min(0.001).nullish().describe('Most megabytes to write in a second.'),
   maxStagedMegabytes: z
     .number()
     .min(1)
@@ -47,13 +53,17 @@ export const specSchema = z.strictObject({
   source: connection.optional().describe('The connection to read from. Left out for an import.'),
   target: connection.describe('The connection to write to.'),
   keyspaces: z.array(name).max(500).default([]).describe('Keyspaces to copy whole.'),
-  tables: z.array(tableName).max(5000).default([]).describe('Single tables to copy, as KEYSPACE.TABLE.'),
-  excludeTables: z.array(tableName).max(5000).default([]).describe('Tables to leave out.'),
+  tables: z.array(tableNameSchema).max(5000).default([]).describe('Single tables to copy, as KEYSPACE.TABLE.'),
+  excludeTables: z.array(tableNameSchema).max(5000).default([]).describe('Tables to leave out.'),
   renameKeyspaces: z.record(name, name).default({}).describe('New names for keyspaces, by their source name.'),
   shapes: z
-    .record(tableName, tableShapeSchema)
+    .record(tableNameSchema, tableShapeSchema)
     .default({})
     .describe('Renames, filters and overrides, by source table.'),
+  allTables: tableShapeSchema
+    .pick({ ttl: true, writetime: true, writtenBetween: true, tokenRange: true })
+    .optional()
+    .describe("Parts of a shape for every table, where the table's own does not say otherwise."),
   sourceConsistency: z.enum(CONSISTENCY_NAMES).default('LOCAL_QUORUM').describe('Consistency level on the source.'),
   targetConsistency: z.enum(CONSISTENCY_NAMES).default('LOCAL_QUORUM').describe('Consistency level on the target.'),
   writetime: z

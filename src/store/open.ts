@@ -9,6 +9,7 @@ export interface StoreOptions {
   credential?: TokenCredential;
 }
 
+export const DEFAULT_STORE = '.cqlferry';
 const DEFAULT_CONTAINER = 'cqlferry';
 const CONNECTION_STRING = /(^|;)\s*(AccountName|BlobEndpoint|UseDevelopmentStorage)=/i;
 // The SDK's own waits run to minutes; activities have retries of their own.

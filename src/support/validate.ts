@@ -12,6 +12,10 @@ export function validate<Schema extends z.ZodType>(
   throw new ValidationError(result.error.issues.flatMap((issue) => problemsOf(issue, subject)));
 }
 
+export function findProblems(schema: z.ZodType, input: unknown): FieldProblem[] {
+  return schema.safeParse(input).error?.issues.flatMap((issue) => problemsOf(issue, 'request')) ?? [];
+}
+
 function problemsOf(issue: z.core.$ZodIssue, subject: string): FieldProblem[] {
   const path = issue.path.map(String);
   if (issue.code === 'unrecognized_keys') {

@@ -84,5 +84,7 @@ function partBytes({ record }: TableJob): number {
 }
 
 function limitPageSize(job: TableJob): void {
-  job.watcher.pageSizer(`source ${job.unit.table}`).pageBytes = Math.min(LARGEST_PAGE_BYTES, partBytes(job) / 4);
+  const { watcher, unit } = job;
+  const pageBytes = Math.min(LARGEST_PAGE_BYTES, partBytes(job) / 4, watcher.sourceBytesPerSecond / 10);
+  watcher.pageSizer(`source ${unit.table}`).pageBytes = pageBytes;
 }

@@ -11,6 +11,7 @@ import type { MigrationFiles } from '../state/files.js';
 import { addWarnings, isActive, type MigrationRecord } from '../state/record.js';
 import { addCounts, type Counts, sumCounts } from '../state/tally.js';
 import { addHistory, noWorkers, renewShare, WORKER_TIMEOUT_MS } from '../state/workers.js';
+import { readGate } from './limit-gates.js';
 
 /** The run was paused, cancelled, halted or taken over. Not a failure of the work that it interrupts. */
 export class Stopped extends Error {
@@ -18,6 +19,7 @@ export class Stopped extends Error {
 }
 
 const LOOK_EVERY_MS = 1000;
+const MEGABYTE = 2 ** 20;
 const LINGER_MS = 3000;
 const REPORT_EVERY_MS = { unlimited: 2000, limited: 1000, perWorker: 100, atMost: 5000 };
 
@@ -29,6 +31,7 @@ export class RunWatcher {
   record!: MigrationRecord;
   readonly cap: RequestUnitCap;
   readonly sourceGate: Gate;
+  readonly writtenBytes: RateLimiter;
   readonly timeScope: TimeScopeFinder;
 
   private readonly name = randomUUID();
@@ -54,7 +57,11 @@ export class RunWatcher {
     setMaxListeners(0, this.stopper.signal);
     const ruPerSecond = (): number => this.shareOf(this.record.limits.maxRuPerSecond);
     this.cap = { ruPerSecond, limiter: new RateLimiter(ruPerSecond) };
-    this.sourceGate = rowGate(new RateLimiter(() => this.sourceRowsPerSecond));
+    this.sourceGate = readGate(
+      new RateLimiter(() => this.sourceRowsPerSecond),
+      new RateLimiter(() => this.sourceBytesPerSecond),
+    );
+    this.writtenBytes = new RateLimiter(() => MEGABYTE * this.shareOf(this.record.limits.maxTargetMegabytesPerSecond));
     this.timeScope = new TimeScopeFinder(undefined, async (scope) => {
       await files.updateRun(run, (record) => {
         record.timeScope = scope;
@@ -69,6 +76,10 @@ export class RunWatcher {
 
   get sourceRowsPerSecond(): number {
     return this.shareOf(this.record.limits.maxSourceRowsPerSecond);
+  }
+
+  get sourceBytesPerSecond(): number {
+    return MEGABYTE * this.shareOf(this.record.limits.maxSourceMegabytesPerSecond);
   }
 
   async during<T>(work: (watcher: RunWatcher) => Promise<T>): Promise<T> {
@@ -152,12 +163,9 @@ export class RunWatcher {
     this.isTicking = true;
     try {
       await this.refresh();
-      const { maxRuPerSecond, maxSourceRowsPerSecond } = this.record.limits;
+      const hasRateLimit = Object.keys(this.record.limits).some((name) => name.endsWith('PerSecond'));
       const { limited, unlimited, perWorker, atMost } = REPORT_EVERY_MS;
-      const interval = Math.min(
-        atMost,
-        Math.max(maxRuPerSecond || maxSourceRowsPerSecond ? limited : unlimited, perWorker * this.workerCount),
-      );
+      const interval = Math.min(atMost, Math.max(hasRateLimit ? limited : unlimited, perWorker * this.workerCount));
       const isDue = Date.now() - this.reportedAt > interval - LOOK_EVERY_MS / 2;
       if (isDue && !this.signal.aborted) await this.turns.run('report', () => this.report());
     } catch {
@@ -185,16 +193,4 @@ export class RunWatcher {
     this.workerCount = Object.keys(workers?.present ?? {}).length;
     this.reportedAt = now;
   }
-}
-
-/** Charges a read for the rows that it asks for, and gives back what did not come. */
-function rowGate(limiter: RateLimiter): Gate {
-  return {
-    async pass({ operations }, send, signal) {
-      await limiter.acquire(operations, signal);
-      const response = await send();
-      limiter.adjust(response.rowCount - operations);
-      return response;
-    },
-  };
 }

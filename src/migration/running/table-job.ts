@@ -19,6 +19,7 @@ import type { MigrationFiles } from '../state/files.js';
 import type { MigrationRecord, Pass } from '../state/record.js';
 import type { Unit } from '../state/unit.js';
 import type { Checkpoint } from './checkpoint.js';
+import { withByteLimit } from './limit-gates.js';
 import type { RunWatcher } from './run-watcher.js';
 
 export interface JobParts {
@@ -74,7 +75,7 @@ export class TableJob {
     this.filter = new RowFilter(table);
     this.signal = AbortSignal.any([watcher.signal, checkpoint.signal]);
     setMaxListeners(0, this.signal);
-    const gate = target.gateFor(table.target, watcher.cap);
+    const gate = withByteLimit(target.gateFor(table.target, watcher.cap), watcher.writtenBytes);
     this.targetChannel = new Channel(target.session, {
       consistency: this.record.spec.targetConsistency,
       gate,

@@ -18,9 +18,9 @@ export interface ShapedTable {
 
 export function shapeOf(spec: Spec, table: TableName): TableShape {
   const shapes = Object.entries(spec.shapes);
-  return (
-    (shapes.find(([name]) => name === displayName(table)) ?? shapes.find(([name]) => isNamed(table, name)))?.[1] ?? {}
-  );
+  const own = (shapes.find(([name]) => name === displayName(table)) ??
+    shapes.find(([name]) => isNamed(table, name)))?.[1];
+  return { ...spec.allTables, ...own };
 }
 
 export function targetNameOf(spec: Spec, table: TableName): TableName {
@@ -92,7 +92,7 @@ export function shapeTable(
 function refuseTimesOnCounters(name: string, shape: TableShape): void {
   if (shape.ttl || shape.writetime !== undefined || shape.writtenBetween) {
     throw new UsageError(
-      `The counters of ${name} have no writetime or TTL; remove ttl, writetime and writtenBetween from its shape.`,
+      `The counters of ${name} have no writetime or TTL; remove ttl, writetime and writtenBetween from its shape, or pass --no-counters.`,
     );
   }
 }

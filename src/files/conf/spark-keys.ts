@@ -1,0 +1,70 @@
+// The Spark connector's options, without `spark.cassandra.`. The first name of each group is the 3.x one.
+
+export const APPLIED = [
+  ['connection.host'],
+  ['connection.port'],
+  ['connection.localDC', 'connection.local_dc'],
+  ['connection.timeoutMS', 'connection.timeout_ms'],
+  ['read.timeoutMS', 'read.timeout_ms'],
+  ['auth.username'],
+  ['auth.password'],
+  ['connection.ssl.enabled'],
+  ['connection.ssl.clientAuth.enabled'],
+  ['connection.ssl.trustStore.path'],
+  ['connection.ssl.keyStore.path'],
+  ['connection.ssl.keyStore.password'],
+  ['input.consistency.level'],
+  ['input.readsPerSec', 'input.reads_per_sec', 'input.join.throughput_query_per_sec'],
+  ['input.fetch.sizeInRows', 'input.fetch.size_in_rows'],
+  ['input.throughputMBPerSec'],
+  ['output.consistency.level'],
+  ['output.throughputMBPerSec', 'output.throughput_mb_per_sec'],
+  ['output.ttl'],
+  ['output.timestamp'],
+] as const;
+
+export type AppliedKey = (typeof APPLIED)[number][0];
+
+export const NOT_NEEDED: [why: string, ...names: string[]][] = [
+  [
+    'connections are kept open for the whole run, and reopened at once',
+    'connection.keepAliveMS',
+    'connection.keep_alive_ms',
+    'connection.reconnectionDelayMS.min',
+    'connection.reconnectionDelayMS.max',
+    'connection.reconnection_delay_ms.min',
+    'connection.reconnection_delay_ms.max',
+    'connection.quietPeriodBeforeCloseMS',
+    'connection.timeoutBeforeCloseMS',
+  ],
+  [
+    'the pool has the size advised for the kind of target',
+    'connection.localConnectionsPerExecutor',
+    'connection.remoteConnectionsPerExecutor',
+    'connection.connections_per_executor_max',
+  ],
+  ['frames are never compressed, as Cosmos DB refuses that', 'connection.compression'],
+  ["no Java class is loaded, and Cosmos DB's retries are built in", 'connection.factory', 'auth.conf.factory'],
+  ['host names are always resolved by the system', 'connection.resolveContactPoints'],
+  [
+    "the Java driver's files are not read, so the host and sign-in have to be given here",
+    'connection.config.cloud.path',
+    'connection.config.profile.path',
+  ],
+  ['the TLS version and cipher are negotiated', 'connection.ssl.protocol', 'connection.ssl.enabledAlgorithms'],
+  ["a store's type is seen from its content", 'connection.ssl.trustStore.type', 'connection.ssl.keyStore.type'],
+  ['a trust store is read without its password', 'connection.ssl.trustStore.password'],
+  ['requests, activities and ranges are retried for as long as that can help', 'query.retry.count'],
+  ['the requests in flight follow what the servers take', 'concurrent.reads', 'output.concurrent.writes'],
+  ['ranges are sized from a sample of each table', 'input.split.sizeInMB', 'input.split.size_in_mb'],
+  [
+    'batches are sized and grouped to suit the target',
+    'output.batch.size.rows',
+    'output.batch.size.bytes',
+    'output.batch.grouping.key',
+    'output.batch.grouping.buffer.size',
+  ],
+  ['nulls are never written', 'output.ignoreNulls'],
+  ['cells keep their writetimes, so a newer one on the target stays; an older one is replaced', 'output.ifNotExists'],
+  ['metrics are always kept', 'input.metrics', 'output.metrics'],
+];

@@ -1,0 +1,30 @@
+/** One way to read a file, tried on its sample. */
+export interface Trial<Choice> {
+  choice: Choice;
+  /** For each line that holds a row, what was read; undefined where that failed. */
+  readings: Map<number, string | undefined>;
+}
+
+export type Verdict<Choice> =
+  /** `isProven` is false when the sample has nothing that tells the choices apart. */
+  { choice: Choice; isProven: boolean } | { rivals: Choice[]; line: number };
+
+// A choice with failures of its own wins only over one that fails far more often.
+const CLEAR_MARGIN = 10;
+
+/** Finds the choice that the sample bears out. Where several fit and give different rows, none is guessed. */
+export function settle<Choice>(trials: Trial<Choice>[]): Verdict<Choice> {
+  const lines = [...new Set(trials.flatMap(({ readings }) => [...readings.keys()]))].sort((a, b) => a - b);
+  const fails = ({ readings }: Trial<Choice>, line: number): boolean => readings.has(line) && !readings.get(line);
+  const telling = lines.filter((line) => trials.some(({ readings }) => readings.get(line)));
+  const failures = trials.map((trial) => telling.filter((line) => fails(trial, line)).length);
+  const fewest = Math.min(...failures);
+  const fitting = trials.filter((_, position) => failures[position]! <= Math.max(fewest, CLEAR_MARGIN * fewest - 1));
+
+  const [first] = fitting as [Trial<Choice>];
+  const disputed = lines.find((line) =>
+    fitting.some(({ readings }) => readings.get(line) !== first.readings.get(line)),
+  );
+  if (disputed !== undefined) return { rivals: fitting.map(({ choice }) => choice), line: disputed };
+  return { choice: first.choice, isProven: fitting.length < trials.length };
+}

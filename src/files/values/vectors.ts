@@ -1,0 +1,27 @@
+import type { CqlType, NativeTypeName } from '../../cql/types.js';
+import { readUnsignedVint, unsignedVint } from './vint.js';
+
+const FIXED_WIDTH: NativeTypeName[] = ['bigint', 'boolean', 'double', 'float', 'int', 'timestamp', 'timeuuid', 'uuid'];
+
+/** A vector's elements have no length before them if Cassandra counts their type as fixed in width. */
+function isFixedWidth(type: CqlType): boolean {
+  return type.kind === 'vector'
+    ? isFixedWidth(type.element)
+    : type.kind === 'native' && FIXED_WIDTH.includes(type.name);
+}
+
+export function joinVector(element: CqlType, items: Buffer[]): Buffer {
+  if (isFixedWidth(element)) return Buffer.concat(items);
+  return Buffer.concat(items.flatMap((item) => [unsignedVint(BigInt(item.length)), item]));
+}
+
+export function splitVector(element: CqlType, dimension: number, bytes: Buffer): Buffer[] {
+  let offset = 0;
+  return Array.from({ length: dimension }, () => {
+    const { value, end } = isFixedWidth(element)
+      ? { value: bytes.length / dimension, end: offset }
+      : readUnsignedVint(bytes, offset);
+    offset = end + Number(value);
+    return bytes.subarray(end, offset);
+  });
+}

@@ -1,0 +1,41 @@
+import { metrics } from '@opentelemetry/api';
+
+// The workbook and the alerts in infra/ query these names, and a test holds the two together.
+const COUNTERS = {
+  rowsRead: 'cqlferry.rows.read',
+  rowsWritten: 'cqlferry.rows.written',
+  rowsRejected: 'cqlferry.rows.rejected',
+  bytesRead: 'cqlferry.bytes.read',
+  requestUnits: 'cqlferry.request_units',
+  throttles: 'cqlferry.throttles',
+  retries: 'cqlferry.retries',
+};
+
+const GAUGES = {
+  running: 'cqlferry.running',
+  failed: 'cqlferry.failed',
+  secondsSinceProgress: 'cqlferry.seconds_since_progress',
+  syncLagSeconds: 'cqlferry.sync.lag_seconds',
+  syncIntervalSeconds: 'cqlferry.sync.interval_seconds',
+  throughputRaisedWhileIdle: 'cqlferry.throughput_raised_while_idle',
+};
+
+export type Work = Record<keyof typeof COUNTERS, number>;
+export type Health = Partial<Record<keyof typeof GAUGES, number | boolean>>;
+
+// Instruments are asked for at each use, since one made before telemetry starts would stay a no-op.
+
+export function recordWork(migration: string, table: string, phase: string, work: Work): void {
+  const meter = metrics.getMeter('cqlferry');
+  for (const [field, name] of Object.entries(COUNTERS)) {
+    meter.createCounter(name).add(work[field as keyof Work], { migration, table, phase });
+  }
+}
+
+export function recordHealth(migration: string, health: Health): void {
+  const meter = metrics.getMeter('cqlferry');
+  for (const [field, name] of Object.entries(GAUGES)) {
+    const value = health[field as keyof Health];
+    if (value !== undefined) meter.createGauge(name).record(Number(value), { migration });
+  }
+}
