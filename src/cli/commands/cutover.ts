@@ -1,0 +1,21 @@
+import { cutoverOptionsSchema } from '../../migration/spec.js';
+import { conclude } from '../conclude.js';
+import type { CommandDefinition } from '../context.js';
+import { addRunFlags, flagFor, pick, toNumber } from '../flags/common.js';
+import { follow } from '../follow.js';
+
+const FIELDS = cutoverOptionsSchema.shape;
+
+export const cutover: CommandDefinition = {
+  define: (program) =>
+    addRunFlags(
+      program.command('cutover').argument('<id>').description('sync, verify, and say whether it is safe to switch'),
+    )
+      .addOption(flagFor(FIELDS, 'maxDeletePercent', '<percent>').argParser(toNumber))
+      .option('--report <dir>', 'where the report goes (default: this folder)'),
+
+  async run(context, id: string) {
+    const api = await context.apiFor(id);
+    return conclude(context, await follow(context, await api.cutover(id, pick(context.flags, Object.keys(FIELDS)))));
+  },
+};

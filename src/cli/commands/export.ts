@@ -1,0 +1,54 @@
+import { displayName } from '../../cql/schema.js';
+import { parseCopyOptions, unescapeDelimiter } from '../../files/copy-options.js';
+import { EXPORT_DIALECTS, exportFormatSchema } from '../../files/csv/export-format.js';
+import { UsageError } from '../../support/errors.js';
+import { validate } from '../../support/validate.js';
+import { type CommandDefinition, EXIT } from '../context.js';
+import { collectList, pick } from '../flags/common.js';
+import { addTableFlags, openTableOf } from '../flags/one-table.js';
+import { countingProgress } from '../output/progress.js';
+import { counted, tell } from '../output/terminal.js';
+import { writeOutput } from '../output-file.js';
+
+const FORMAT_FLAGS = ['dialect', 'columns', 'delimiter', 'times', 'spreadsheet'];
+const TAKEN_FROM_COPY = ['delimiter', 'quote', 'escape', 'null', 'header'];
+
+export const exportCommand: CommandDefinition = {
+  define: (program) =>
+    addTableFlags(program.command('export').description('write a table as CSV'))
+      .argument('<file>', 'a path, which ends in .gz for gzip, or - for standard output')
+      .option('--dialect <name>', `${EXPORT_DIALECTS.join(', ')} (default: cqlsh, which COPY FROM loads)`)
+      .option('--columns <a,b>', 'the columns to write, in order', collectList)
+      .option('--delimiter <character>', 'between fields', unescapeDelimiter)
+      .option('--with <options>', `COPY's options, as in "HEADER=true AND NULL='-'"`)
+      .option('--times', "add each cell's writetime and TTL, as DSBulk does")
+      .option(
+        '--spreadsheet',
+        'for Excel: a header, a byte-order mark, and cells that look like formulas kept as text',
+      ),
+
+  async run(context, file: string) {
+    const copy = parseCopyOptions(context.flags.with ?? '');
+    const { encoding = 'utf8', ...options } = copy.format;
+    if (!/^utf-?8$/i.test(String(encoding)) || Object.keys(options).some((name) => !TAKEN_FROM_COPY.includes(name))) {
+      throw new UsageError(
+        'An export writes UTF-8, and each value in its one exact form; --with takes DELIMITER, QUOTE, ESCAPE, NULL, HEADER, BEGINTOKEN and ENDTOKEN.',
+      );
+    }
+    for (const note of copy.notes) tell(note);
+    const format = validate(exportFormatSchema, { ...options, ...pick(context.flags, FORMAT_FLAGS) });
+    const table = await openTableOf(context, copy.tokenRange);
+    const { exportRows } = await import('../../migration/one-table/export.js');
+    const { rows, warnings } = await writeOutput(file, (output) => {
+      context.hasBegun = true;
+      return exportRows(table, { format, range: copy.tokenRange, output, onProgress: countingProgress('written') });
+    });
+
+    for (const warning of warnings) tell(`Warning: ${warning}`);
+    const name = displayName(table.table);
+    const summary = `Exported ${counted(rows, 'row')} of ${name}.`;
+    if (file === '-') tell(summary);
+    else context.print({ table: name, file, rows, warnings }, () => [summary]);
+    return EXIT.done;
+  },
+};

@@ -1,0 +1,65 @@
+import { parseCopyOptions, unescapeDelimiter } from '../../files/copy-options.js';
+import { DIALECTS, fileFormatSchema } from '../../files/import-spec.js';
+import type { MigrationRequest } from '../../migration/spec.js';
+import { UsageError } from '../../support/errors.js';
+import { conclude } from '../conclude.js';
+import type { CommandDefinition } from '../context.js';
+import { addRunFlags, collectList, flagFor, limitsOf, pick, toNumber, withoutUndefined } from '../flags/common.js';
+import { sideOf, tableOf, timesOf } from '../flags/connections.js';
+import { filesOf } from '../flags/files.js';
+import { addLoadFlags, LOAD_FLAGS } from '../flags/request.js';
+import { addToAllTables } from '../flags/shapes.js';
+import { follow } from '../follow.js';
+import { tell } from '../output/terminal.js';
+
+const FIELDS = fileFormatSchema.shape;
+
+export const importCommand: CommandDefinition = {
+  define(program) {
+    const command = program
+      .command('import')
+      .description('load CSV files into an existing table')
+      .argument('<file...>', 'paths, globs, - for standard input, or store:KEY; any may be gzip')
+      .option('--table <ks.t>', 'the table to load into')
+      .option('--with <options>', `COPY's options, as in "HEADER=true AND NULL='-'"`)
+      .addOption(flagFor(FIELDS, 'columns', '<a,b>').argParser(collectList))
+      .addOption(flagFor(FIELDS, 'dialect', '<name>').choices(DIALECTS))
+      .addOption(flagFor(FIELDS, 'encoding', '<name>'))
+      .addOption(flagFor(FIELDS, 'delimiter', '<character>').argParser(unescapeDelimiter))
+      .addOption(flagFor(FIELDS, 'dateOrder', '<dmy|mdy>'))
+      .addOption(flagFor(FIELDS, 'timeZone', '<zone>'))
+      .addOption(flagFor(FIELDS, 'epochUnit', '<s|ms>'))
+      .addOption(flagFor(FIELDS, 'decimalSeparator', '<.|,>'))
+      .addOption(flagFor(FIELDS, 'binary', '<hex|base64>'))
+      .option('--ttl <seconds>', 'give every cell this TTL', toNumber)
+      .option('--set-writetime <time>', 'give every cell this writetime');
+    return addRunFlags(addLoadFlags(command));
+  },
+
+  async run(context, given: string[]) {
+    const { flags } = context;
+    const copy = parseCopyOptions(flags.with ?? '');
+    if (copy.tokenRange) throw new UsageError('BEGINTOKEN and ENDTOKEN are options of an export; leave them out.');
+    for (const note of copy.notes) tell(note);
+    const target = await sideOf(flags, 'target');
+    const table = flags.table ?? tableOf(target);
+    if (!table) throw new UsageError('Name the table to load into, with --table KEYSPACE.TABLE.');
+
+    const format = withoutUndefined({ ...copy.format, ...pick(flags, Object.keys(FIELDS)) });
+    const files = await filesOf(context, given, JSON.stringify([flags.id, table, target.settings, format]));
+    const request = {
+      ...target.settings,
+      ...copy.limits,
+      ...limitsOf(flags),
+      ...pick(flags, [...LOAD_FLAGS, 'writetime']),
+      tables: [table],
+      import: { ...files, ...format },
+    } as MigrationRequest;
+    addToAllTables(request, {
+      ...timesOf(target),
+      ...withoutUndefined({ ttl: flags.ttl ?? copy.ttl, writetime: flags.setWritetime }),
+    });
+    await context.signIn(request);
+    return conclude(context, await follow(context, await (await context.api()).start(request)));
+  },
+};

@@ -1,0 +1,79 @@
+import type { MigrationsApi } from '../../migration/api.js';
+import type { MigrationStatus } from '../../migration/status-schema.js';
+import { UsageError } from '../../support/errors.js';
+import { nextSteps } from '../conclude.js';
+import { type CommandDefinition, type Context, EXIT } from '../context.js';
+import { addAppFlag } from '../flags/common.js';
+import { describeCurrency, describeCycles, verdictOf } from '../output/reports.js';
+import {
+  describeCopy,
+  describeLimits,
+  describeList,
+  describeRejected,
+  describeRejectedRow,
+  describeTrouble,
+  headline,
+} from '../output/status.js';
+import { printable } from '../output/terminal.js';
+
+const REJECTED_SHOWN = 20;
+const CYCLES_SHOWN = 10;
+
+export const status: CommandDefinition = {
+  define: (program) =>
+    addAppFlag(program.command('status').description('show one migration, or list them all'))
+      .argument('[id]')
+      .option('--rejected', 'list every rejected row; with --json, one object a line'),
+
+  async run(context, id?: string) {
+    const api = await context.api();
+    if (id === undefined && context.flags.rejected) throw new UsageError('--rejected needs the id of a migration.');
+    if (id === undefined) await printList(context, api);
+    else await (context.flags.rejected ? printRejected : printOne)(context, api, id);
+    return EXIT.done;
+  },
+};
+
+async function printList(context: Context, api: MigrationsApi): Promise<void> {
+  const migrations: MigrationStatus[] = [];
+  let after: string | undefined;
+  do {
+    const page = await api.list({ after });
+    migrations.push(...page.migrations);
+    after = page.next;
+  } while (after);
+  context.print({ migrations }, () => describeList(migrations));
+}
+
+async function printRejected(context: Context, api: MigrationsApi, id: string): Promise<void> {
+  let after: string | undefined;
+  do {
+    const page = await api.rejectedRows(id, { after, limit: 1000 });
+    const lines = page.rows.map((row) =>
+      context.flags.json ? JSON.stringify(row) : printable(describeRejectedRow(row)),
+    );
+    process.stdout.write(lines.map((line) => `${line}\n`).join(''));
+    after = page.next;
+  } while (after);
+}
+
+async function printOne(context: Context, api: MigrationsApi, id: string): Promise<void> {
+  const [found, rejected] = await Promise.all([api.status(id), api.rejectedRows(id, { limit: REJECTED_SHOWN })]);
+  const { verification, cutover } = found;
+  context.print({ ...found, rejected: rejected.rows }, () => [
+    headline(found),
+    `From ${found.source} to ${found.target}. ${describeLimits(found)}`,
+    '',
+    ...describeCopy(found),
+    ...describeCycles(found.cycles.slice(0, CYCLES_SHOWN)),
+    ...describeCurrency(found),
+    ...(verification ? [`${verdictOf(verification)} (${verification.finishedAt})`] : []),
+    ...(cutover
+      ? [`Cut-over: ${cutover.safe ? 'safe' : 'NOT safe'} to switch. (${cutover.finishedAt})`, ...cutover.reasons]
+      : []),
+    ...(found.cleaned ? ['The staged data has been removed.'] : []),
+    ...describeRejected(rejected, context.commandLine(`status ${id} --rejected`)),
+    ...describeTrouble(found),
+    ...nextSteps(context, found),
+  ]);
+}

@@ -1,0 +1,20 @@
+import { syncOptionsSchema } from '../../migration/spec.js';
+import { conclude } from '../conclude.js';
+import type { CommandDefinition } from '../context.js';
+import { addRunFlags, flagFor, pick, toNumber } from '../flags/common.js';
+import { follow } from '../follow.js';
+
+const FIELDS = syncOptionsSchema.shape;
+
+export const sync: CommandDefinition = {
+  define: (program) =>
+    addRunFlags(program.command('sync').argument('<id>').description('carry over what has changed, deletes included'))
+      .option('--no-deletes', 'hold deletes back for a later cycle')
+      .addOption(flagFor(FIELDS, 'dryRun'))
+      .addOption(flagFor(FIELDS, 'maxDeletePercent', '<percent>').argParser(toNumber)),
+
+  async run(context, id: string) {
+    const api = await context.apiFor(id);
+    return conclude(context, await follow(context, await api.sync(id, pick(context.flags, Object.keys(FIELDS)))));
+  },
+};

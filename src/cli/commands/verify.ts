@@ -1,0 +1,20 @@
+import { verifyOptionsSchema } from '../../migration/spec.js';
+import { conclude } from '../conclude.js';
+import type { CommandDefinition } from '../context.js';
+import { addRunFlags, flagFor, pick, toNumber } from '../flags/common.js';
+import { follow } from '../follow.js';
+
+const FIELDS = verifyOptionsSchema.shape;
+
+export const verify: CommandDefinition = {
+  define: (program) =>
+    addRunFlags(program.command('verify').argument('<id>').description('compare the live source with the live target'))
+      .addOption(flagFor(FIELDS, 'repair'))
+      .addOption(flagFor(FIELDS, 'deleteExtra'))
+      .addOption(flagFor(FIELDS, 'sample', '<percent>').argParser(toNumber)),
+
+  async run(context, id: string) {
+    const api = await context.apiFor(id);
+    return conclude(context, await follow(context, await api.verify(id, pick(context.flags, Object.keys(FIELDS)))));
+  },
+};

@@ -1,0 +1,64 @@
+import { type Command, InvalidArgumentError, Option, type OptionValues } from 'commander';
+import type { z } from 'zod';
+import { limitsSchema } from '../../migration/spec.js';
+
+export function toNumber(text: string): number {
+  if (!/^\d+(\.\d+)?$/.test(text)) throw new InvalidArgumentError('Give a plain number, such as 400');
+  return Number(text);
+}
+
+export function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+/** For a flag that may be repeated, or list several names with commas. */
+export function collectList(value: string, earlier: string[] = []): string[] {
+  return [...earlier, ...value.split(',').map((item) => item.trim())];
+}
+
+/** A flag for a field of a schema, with the field's own description. */
+export function flagFor(shape: Record<string, z.ZodType>, field: string, argument = ''): Option {
+  const name = field.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+  return new Option(`--${name} ${argument}`.trim(), shape[field]!.description);
+}
+
+/** The given values of these flags. */
+export function pick(flags: OptionValues, names: string[]): Record<string, unknown> {
+  return Object.fromEntries(names.flatMap((name) => (flags[name] === undefined ? [] : [[name, flags[name]]])));
+}
+
+export function withoutUndefined(values: Record<string, unknown>): Record<string, unknown> {
+  return pick(values, Object.keys(values));
+}
+
+export const LIMITS = Object.keys(limitsSchema.shape);
+
+export function addLimitFlags(command: Command, names = LIMITS): Command {
+  for (const name of names) {
+    command.addOption(
+      flagFor(limitsSchema.shape, name, '<n>').argParser((text) => (text === 'none' ? text : toNumber(text))),
+    );
+  }
+  return command;
+}
+
+/** "none" lifts a limit. */
+export function limitsOf(flags: OptionValues): Record<string, number | null> {
+  const given = Object.entries(pick(flags, LIMITS));
+  return Object.fromEntries(given.map(([name, value]) => [name, value === 'none' ? null : Number(value)]));
+}
+
+export function addAppFlag(command: Command): Command {
+  return command.option('--app <url>', 'drive a deployed app, with its key in CQLFERRY_APP_KEY');
+}
+
+/** For commands that start work. */
+export function addRunFlags(command: Command): Command {
+  const requireApp = (): void => {
+    const { detach, app } = command.opts();
+    if (detach && !app) command.error('--detach needs --app, as work on this machine ends with the command');
+  };
+  return addAppFlag(command)
+    .option('--detach', 'with --app, return once the work has started')
+    .hook('preAction', requireApp);
+}

@@ -1,0 +1,85 @@
+import type { MigrationStatus, RejectedPage, RejectedRow, TableStatus } from '../../migration/status-schema.js';
+import { counted, formatCount, formatSeconds, formatTable } from './terminal.js';
+
+const OPTIONAL_COUNTS = {
+  rowsRejected: 'Rejected',
+  rowsFiltered: 'Filtered',
+  rowsExpired: 'Expired',
+  requestUnits: 'RU',
+  throttles: 'Throttles',
+} as const;
+
+export function headline(status: MigrationStatus): string {
+  const { id, state, operation, startedAt, finishedAt, secondsLeft, stopping } = status;
+  const subject = operation === 'migrate' ? `Migration ${id}` : `The ${operation} of ${id}`;
+  if (status.exitCode === undefined) {
+    const left = secondsLeft === undefined ? '' : `, about ${formatSeconds(secondsLeft)} left`;
+    return `${subject} is ${stopping ? 'stopping' : state}: ${Math.floor(100 * status.progress)}%${left}.`;
+  }
+  if (state !== 'completed') return `${subject} ${state === 'failed' ? 'failed' : `is ${state}`}.`;
+  const took = formatSeconds((Date.parse(finishedAt ?? startedAt) - Date.parse(startedAt)) / 1000);
+  if (operation !== 'migrate') return `${subject} completed in ${took}.`;
+  const rejected = status.rowsRejected > 0 ? `, and ${formatCount(status.rowsRejected)} rejected` : '';
+  return `${subject} completed in ${took}: ${counted(status.rowsWritten, 'row')} written to ${counted(status.tables.length, 'table')}${rejected}.`;
+}
+
+/** The first copy's counts. A column that is zero throughout is left out. */
+export function describeCopy(status: MigrationStatus): string[] {
+  if (status.tables.length === 0) return [];
+  const optional = (Object.keys(OPTIONAL_COUNTS) as (keyof typeof OPTIONAL_COUNTS)[]).filter(
+    (count) => status[count] > 0,
+  );
+  const isUnderWay = status.phase !== undefined;
+  const headings = ['Table', 'Read', 'Written', ...optional.map((count) => OPTIONAL_COUNTS[count])];
+  const rowOf = (table: TableStatus): (string | number)[] => [
+    table.name === table.targetName ? table.name : `${table.name} -> ${table.targetName}`,
+    table.rowsRead,
+    table.rowsWritten,
+    ...optional.map((count) => table[count]),
+    ...(isUnderWay ? [`${Math.floor(100 * table.progress)}%`] : []),
+  ];
+  return [...formatTable([...headings, ...(isUnderWay ? ['Done'] : [])], status.tables.map(rowOf)), ''];
+}
+
+export function describeRejectedRow({ table, key, reason }: RejectedRow): string {
+  return `${table} (${key}): ${reason}`;
+}
+
+export function describeRejected({ rows, next }: RejectedPage, commandForAll: string): string[] {
+  if (rows.length === 0) return [];
+  return [
+    'Rejected rows:',
+    ...rows.map((row) => `  ${describeRejectedRow(row)}`),
+    ...(next ? [`  For all of them: ${commandForAll}`] : []),
+  ];
+}
+
+export function describeTrouble({ warnings, failedRanges, throughputRaised, error }: MigrationStatus): string[] {
+  const raised = throughputRaised && [
+    `Throughput stands raised at ${formatCount(throughputRaised.ruPerSecond)} RU/s on ${counted(throughputRaised.tables.length, 'table')}, since ${throughputRaised.since}.`,
+  ];
+  return [
+    ...warnings.map((warning) => `Warning: ${warning}`),
+    ...failedRanges.map(({ table, range, error }) => `Range ${range} of ${table} failed: ${error}`),
+    ...(raised ?? []),
+    ...(error ? [`Error: ${error}`] : []),
+  ];
+}
+
+export function describeLimits({ limits }: MigrationStatus): string {
+  const set = Object.entries(limits).map(([name, value]) => `${name} ${value}`);
+  return `Limits: ${set.join(', ') || 'none'}.`;
+}
+
+export function describeList(migrations: MigrationStatus[]): string[] {
+  if (migrations.length === 0) return ['There are no migrations in this store.'];
+  const rows = migrations.map((each) => [
+    each.id,
+    each.operation,
+    each.state,
+    each.startedAt,
+    each.rowsWritten,
+    each.rowsRejected,
+  ]);
+  return formatTable(['Id', 'Operation', 'State', 'Started', 'Written', 'Rejected'], rows, 4);
+}

@@ -1,0 +1,44 @@
+/** Names, keys and servers' messages are users' text, which must not be able to steer a terminal or forge a line. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, (control) => {
+    return `\\u${control.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  });
+}
+
+/** Says something that is not the result. */
+export function tell(line: string): void {
+  process.stderr.write(`${printable(line)}\n`);
+}
+
+export function formatCount(count: number): string {
+  // Intl takes longer to start than a small migration takes to run.
+  return String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',');
+}
+
+export function counted(count: number, noun: string): string {
+  return `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+export function formatBytes(bytes: number): string {
+  const power = Math.min(4, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
+  return `${(bytes / 1024 ** power).toFixed(power === 0 ? 0 : 1)} ${['B', 'KB', 'MB', 'GB', 'TB'][power]}`;
+}
+
+export function formatSeconds(seconds: number): string {
+  if (seconds < 10) return `${seconds.toFixed(1)}s`;
+  const whole = Math.round(seconds);
+  if (whole < 60) return `${whole}s`;
+  if (whole < 3600) return `${Math.floor(whole / 60)}m ${whole % 60}s`;
+  return `${formatCount(Math.floor(whole / 3600))}h ${Math.floor((whole % 3600) / 60)}m`;
+}
+
+/** Lines up columns: the first `textColumns` to the left, and the others to the right. */
+export function formatTable(headings: string[], rows: (string | number)[][], textColumns = 1): string[] {
+  const cells = [headings, ...rows].map((row) =>
+    row.map((cell) => (typeof cell === 'number' ? formatCount(cell) : cell)),
+  );
+  const widths = headings.map((_, column) => cells.reduce((widest, row) => Math.max(widest, row[column]!.length), 0));
+  const pad = (cell: string, column: number): string =>
+    column < textColumns ? cell.padEnd(widths[column]!) : cell.padStart(widths[column]!);
+  return cells.map((row) => row.map(pad).join('  ').trimEnd());
+}

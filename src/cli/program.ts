@@ -1,0 +1,88 @@
+import { Command, CommanderError } from 'commander';
+import { describeFailure } from '../migration/running/failures.js';
+import { UsageError, ValidationError } from '../support/errors.js';
+import { VERSION } from '../support/version.js';
+import { cancel } from './commands/cancel.js';
+import { clean } from './commands/clean.js';
+import { count } from './commands/count.js';
+import { cutover } from './commands/cutover.js';
+import { exportCommand } from './commands/export.js';
+import { importCommand } from './commands/import.js';
+import { limit } from './commands/limit.js';
+import { migrate } from './commands/migrate.js';
+import { pause } from './commands/pause.js';
+import { plan } from './commands/plan.js';
+import { resume } from './commands/resume.js';
+import { serve } from './commands/serve.js';
+import { status } from './commands/status.js';
+import { sync } from './commands/sync.js';
+import { verify } from './commands/verify.js';
+import { type CommandDefinition, Context, EXIT } from './context.js';
+import { tell } from './output/terminal.js';
+
+const COMMANDS: CommandDefinition[] = [
+  ...[plan, migrate, status, pause, resume, cancel, clean, limit],
+  ...[verify, sync, cutover, importCommand, exportCommand, count, serve],
+];
+
+const EPILOGUE = `
+A connection is cassandra://[user@]host[:9042], cosmos://[account@]host[:10350], or the name in a
+CQLFERRY_CONNECTION_<NAME> setting. Passwords come from CQLFERRY_SOURCE_PASSWORD and CQLFERRY_TARGET_PASSWORD.
+
+Exit codes: 0 done; 1 done, with rejected rows or differences; 2 bad usage, nothing changed; 3 stopped with work left.`;
+
+export function buildProgram(onExit: (code: number) => void): Command {
+  const program = new Command('cqlferry')
+    .description('Move a live Apache Cassandra database to Azure Cosmos DB or Managed Instance.')
+    .version(VERSION)
+    .addHelpText('after', EPILOGUE)
+    .configureOutput({ outputError: (message) => tell(describeMistake(message)) })
+    .exitOverride();
+  for (const { define, run } of COMMANDS) {
+    const command = define(program)
+      .option('--store <dir|url>', 'where progress and staged data are kept (default: CQLFERRY_STORE, or .cqlferry)')
+      .option('--json', 'print the result as JSON');
+    command.action(async () => {
+      const context = new Context(command);
+      onExit(await run(context, ...(command.processedArgs as never[])).catch((error: unknown) => fail(error, context)));
+      await context.close();
+    });
+  }
+  return program;
+}
+
+export async function runCommandLine(args: string[]): Promise<number> {
+  // A reader such as `head` may leave early.
+  process.stdout.on('error', () => undefined);
+  let exitCode: number = EXIT.done;
+  const program = buildProgram((code) => {
+    exitCode = code;
+  });
+  try {
+    await program.parseAsync(args, { from: 'user' });
+    return exitCode;
+  } catch (error) {
+    if (!(error instanceof CommanderError)) throw error;
+    return error.exitCode === 0 ? EXIT.done : EXIT.usage;
+  }
+}
+
+/** One sentence, without the value of a mistyped flag or a stray argument, which may be a password. */
+function describeMistake(message: string): string {
+  const [mistake = '', suggestion] = message.trim().split('\n');
+  const cause = mistake
+    .replace(/^error: /, '')
+    .replace(/(unknown option '(?:--[^'=]+|-\w)).*'/, "$1'")
+    .replace(/(got \d+).*|\.$/, '$1');
+  return `cqlferry: ${cause}; ${suggestion?.replace(/^\(D(.*)\)$/, 'd$1') ?? 'see --help.'}`;
+}
+
+function fail(error: unknown, context: Context): number {
+  const exitCode = error instanceof UsageError || !context.hasBegun ? EXIT.usage : EXIT.workLeft;
+  const problems = error instanceof ValidationError ? error.problems : undefined;
+  const named = problems?.map(({ field, message }) => `${context.flagOf(field)}: ${message}`);
+  const message = named ? `${named.join('; ')}.` : describeFailure(error);
+  tell(`cqlferry: ${message}`);
+  if (context.flags.json) context.print({ error: message, errors: problems, exitCode }, () => []);
+  return exitCode;
+}

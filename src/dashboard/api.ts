@@ -1,0 +1,27 @@
+const KEY_NAME = 'cqlferry-key';
+
+export class NeedsKey extends Error {}
+
+/** The key lasts as long as the tab, and goes only into a header. */
+export function rememberKey(key: string): void {
+  sessionStorage.setItem(KEY_NAME, key);
+}
+
+export function hasKey(): boolean {
+  return sessionStorage.getItem(KEY_NAME) !== null;
+}
+
+export async function request(path: string, method = 'GET', body?: object): Promise<Response> {
+  const headers = { 'content-type': 'application/json', 'x-functions-key': sessionStorage.getItem(KEY_NAME) ?? '' };
+  const response = await fetch(`/api/${path}`, { method, headers, body: JSON.stringify(body) }).catch(() => {
+    throw new Error('The app does not answer. What is shown may be out of date.');
+  });
+  if (response.status === 401) throw new NeedsKey();
+  if (response.ok) return response;
+  const problem: { detail?: string } = await response.json().catch(() => ({}));
+  throw new Error(problem.detail ?? `The app answered ${response.status}.`);
+}
+
+export async function ask<Answer>(path: string, method?: string, body?: object): Promise<Answer> {
+  return (await request(path, method, body)).json();
+}

@@ -1,0 +1,50 @@
+import type { MigrationList, MigrationStatus } from '../migration/status-schema.js';
+import { ask } from './api.js';
+import { type Child, html } from './dom.js';
+import { moment } from './format.js';
+import { card, progressBar, stateBadge, table } from './parts.js';
+import type { View } from './view.js';
+
+function rowOf(status: MigrationStatus): (Child | number)[] {
+  const { id, source, target, progress, state } = status;
+  const link = html('a', { href: `#/migrations/${id}` }, id);
+  const bar = progressBar(progress, `Progress of ${id}`, state);
+  return [
+    link,
+    stateBadge(status),
+    `${source} → ${target}`,
+    bar,
+    status.rowsWritten,
+    status.rowsRejected,
+    moment(status.startedAt),
+  ];
+}
+
+export function listView(after: string | null): View {
+  return {
+    title: 'Migrations',
+    isLive: true,
+    async draw() {
+      const { migrations, next } = await ask<MigrationList>(
+        `migrations?${new URLSearchParams(after ? { after } : {})}`,
+      );
+      const heading = html('h1', {}, 'Migrations');
+      if (migrations.length === 0) {
+        const start = html('a', { href: '#/new' }, 'Plan the first one');
+        return [heading, card('No migrations yet', html('p', {}, start, '. Planning changes nothing.'))];
+      }
+      const headings = ['Id', 'State', 'From and to', 'Progress', 'Written', 'Rejected', 'Last started'];
+      const more =
+        next && html('p', {}, html('a', { href: `#/?${new URLSearchParams({ after: next })}` }, 'Next page'));
+      return [
+        heading,
+        html(
+          'section',
+          { class: 'card' },
+          table('Migrations', headings, migrations.map(rowOf), ['Last started']),
+          more,
+        ),
+      ];
+    },
+  };
+}

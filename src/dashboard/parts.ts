@@ -1,0 +1,51 @@
+import type { MigrationStatus } from '../migration/status-schema.js';
+import { type Child, html } from './dom.js';
+import { count, percent } from './format.js';
+
+export function card(heading: string, ...children: Child[]): HTMLElement {
+  return html('section', { class: 'card' }, html('h2', {}, heading), children);
+}
+
+export function notice(tone: 'good' | 'warn' | 'bad', ...children: Child[]): HTMLElement {
+  return html('p', { class: `notice ${tone}` }, children);
+}
+
+export function stateBadge({ state, stopping, operation }: MigrationStatus): HTMLElement {
+  const prefix = operation === 'migrate' ? '' : `${operation} `;
+  return html('span', { class: `badge ${state}` }, prefix + (stopping ? 'stopping' : state));
+}
+
+export function progressBar(share: number, label: string, tone = share === 1 ? 'done' : 'running'): HTMLElement {
+  return html('progress', { class: tone, max: 1, value: share, 'aria-label': label }, percent(share));
+}
+
+/** Numbers line up to the right, as does any column whose heading is in `rightAligned`. */
+export function table(
+  label: string,
+  headings: string[],
+  rows: (Child | number)[][],
+  rightAligned: string[] = [],
+): HTMLElement {
+  const classOf = (column: number): string | false =>
+    (typeof rows[0]?.[column] === 'number' || rightAligned.includes(headings[column]!)) && 'number';
+  const head = html(
+    'tr',
+    {},
+    headings.map((heading, column) => html('th', { scope: 'col', class: classOf(column) }, heading)),
+  );
+  const cell = (value: Child | number, column: number): HTMLElement =>
+    html('td', { class: classOf(column) }, typeof value === 'number' ? count(value) : value);
+  const body = rows.map((row) => html('tr', {}, row.map(cell)));
+  const content = html('table', {}, html('thead', {}, head), html('tbody', {}, body));
+  // It can be scrolled on a narrow screen, so the keyboard has to reach it.
+  return html('div', { class: 'scrolls', role: 'region', 'aria-label': label, tabindex: 0 }, content);
+}
+
+/** A disabled button keeps its place in the tab order, so that the focus is not lost when a state changes. */
+export function button(action: string, label: string, isEnabled = true): HTMLElement {
+  return html('button', { type: 'button', 'data-action': action, 'aria-disabled': !isEnabled }, label);
+}
+
+export function field(label: string, hint: string, input: HTMLElement): HTMLElement {
+  return html('label', {}, label, input, html('small', {}, hint));
+}

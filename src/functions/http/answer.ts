@@ -1,0 +1,68 @@
+import { STATUS_CODES } from 'node:http';
+import type { HttpRequest, HttpResponseInit } from '@azure/functions';
+import { describeFailure } from '../../migration/running/failures.js';
+import type { MigrationStatus } from '../../migration/status-schema.js';
+import { ConflictError, type FieldProblem, NotFoundError, UsageError, ValidationError } from '../../support/errors.js';
+import { log } from '../../support/log.js';
+import type { Call, Route } from './routes.js';
+
+export const MAX_BODY_BYTES = 1 << 20;
+const HEADERS = { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' };
+
+export function problem(status: number, detail: string, errors?: FieldProblem[]): HttpResponseInit {
+  const body = JSON.stringify({ type: 'about:blank', title: STATUS_CODES[status], status, detail, errors });
+  return { status, body, headers: { ...HEADERS, 'content-type': 'application/problem+json' } };
+}
+
+/** Runs one route, and turns whatever goes wrong into problem+json. */
+export async function answer(
+  route: Route,
+  request: HttpRequest,
+  open: () => Promise<Pick<Call, 'engine' | 'migrations'>>,
+): Promise<HttpResponseInit> {
+  const tooLarge = (): HttpResponseInit => problem(413, 'The body is over 1 MB; send less.');
+  if (Number(request.headers.get('content-length')) > MAX_BODY_BYTES) return tooLarge();
+  const text = await request.text();
+  if (Buffer.byteLength(text) > MAX_BODY_BYTES) return tooLarge();
+  // A web page can send a form to any address without asking, but not JSON.
+  const contentType = request.headers.get('content-type');
+  const isJson = /^application\/(merge-patch\+)?json\s*(;|$)/i.test(contentType ?? '');
+  if (text !== '' && !isJson) return problem(415, 'The body must be JSON; send Content-Type: application/json.');
+
+  try {
+    const limit = request.query.get('limit');
+    const page = { after: request.query.get('after') ?? undefined, limit: limit === null ? undefined : Number(limit) };
+    const body = parseBody(text) as never;
+    return success(route, await route.handle({ ...(await open()), id: request.params.id ?? '', body, page }));
+  } catch (error) {
+    return problemOf(error, route);
+  }
+}
+
+function parseBody(text: string): object {
+  try {
+    const body: unknown = JSON.parse(text.trim() || '{}');
+    if (typeof body === 'object' && body !== null && !Array.isArray(body)) return body;
+  } catch {
+    // The parser's message quotes the text, which may hold a secret.
+  }
+  throw new ValidationError([{ field: 'body', message: 'this is not a JSON object' }]);
+}
+
+function success({ status }: Route, result: unknown): HttpResponseInit {
+  if (typeof result === 'string') {
+    return { status, body: result, headers: { ...HEADERS, 'content-type': 'text/html; charset=utf-8' } };
+  }
+  // Relative, and never the SDK's management URLs, which hold the extension's system key.
+  const location = status === 202 && { location: `/api/migrations/${(result as MigrationStatus).id}` };
+  return { status, jsonBody: result, headers: { ...HEADERS, ...location } };
+}
+
+function problemOf(error: unknown, route: Route): HttpResponseInit {
+  if (error instanceof ValidationError) return problem(400, error.message, error.problems);
+  if (error instanceof NotFoundError) return problem(404, error.message);
+  if (error instanceof ConflictError) return problem(409, error.message);
+  if (error instanceof UsageError) return problem(400, error.message);
+  log('error', 'request failed', { route: route.name, error: describeFailure(error) });
+  return problem(500, describeFailure(error));
+}

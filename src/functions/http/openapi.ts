@@ -1,0 +1,63 @@
+import { z } from 'zod';
+import { idSchema } from '../../migration/spec.js';
+import { VERSION } from '../../support/version.js';
+import { ROUTES, type Route } from './routes.js';
+
+const problemSchema = z.object({
+  type: z.string(),
+  title: z.string(),
+  status: z.int(),
+  detail: z.string(),
+  errors: z.array(z.object({ field: z.string(), message: z.string() })).optional(),
+});
+
+function jsonSchema(schema: z.ZodType, io: 'input' | 'output'): object {
+  const { $schema: _dialect, ...rest } = z.toJSONSchema(schema, { io });
+  return rest;
+}
+
+function parametersOf({ path, isPaged }: Route): object[] {
+  const id = { name: 'id', in: 'path', required: true, schema: jsonSchema(idSchema, 'input') };
+  const paging = [
+    { name: 'after', in: 'query', description: 'The `next` of the page before.', schema: { type: 'string' } },
+    { name: 'limit', in: 'query', schema: { type: 'integer', minimum: 1, maximum: 1000, default: 50 } },
+  ];
+  return [...(path.includes('{id}') ? [id] : []), ...(isPaged ? paging : [])];
+}
+
+function operationOf(route: Route): object {
+  const { name, summary, status, body, response } = route;
+  const content = response ? { 'application/json': { schema: jsonSchema(response, 'output') } } : { 'text/html': {} };
+  return {
+    operationId: name,
+    summary,
+    parameters: parametersOf(route),
+    requestBody: body && { content: { 'application/json': { schema: jsonSchema(body, 'input') } } },
+    responses: {
+      [status]: { description: status === 202 ? 'Accepted' : 'Done', content: status === 204 ? undefined : content },
+      default: { $ref: '#/components/responses/problem' },
+    },
+  };
+}
+
+export function openApiDocument(): object {
+  const paths: Record<string, Record<string, object>> = {};
+  for (const route of ROUTES) {
+    paths[`/${route.path}`] = { ...paths[`/${route.path}`], [route.method.toLowerCase()]: operationOf(route) };
+  }
+  const problem = {
+    description: '400 for a bad field, 404 for an unknown id, 409 when the state forbids the request.',
+    content: { 'application/problem+json': { schema: jsonSchema(problemSchema, 'output') } },
+  };
+  return {
+    openapi: '3.1.0',
+    info: { title: 'cqlferry', version: VERSION },
+    servers: [{ url: '/api' }],
+    security: [{ functionKey: [] }],
+    paths,
+    components: {
+      responses: { problem },
+      securitySchemes: { functionKey: { type: 'apiKey', in: 'header', name: 'x-functions-key' } },
+    },
+  };
+}

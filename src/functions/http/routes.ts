@@ -1,0 +1,169 @@
+import { z } from 'zod';
+import type { MigrationsApi, PageRequest } from '../../migration/api.js';
+import { connectionNames } from '../../migration/connections.js';
+import { renderCutoverPage } from '../../migration/cutover/report-page.js';
+import type { Engine } from '../../migration/engine.js';
+import * as spec from '../../migration/spec.js';
+import * as status from '../../migration/status-schema.js';
+import { requireOwnResources } from './own-resources.js';
+
+export interface Call {
+  migrations: MigrationsApi;
+  engine: Engine;
+  id: string;
+  /** Not validated yet: the API does that, with the route's `body` schema. */
+  body: never;
+  page: PageRequest;
+}
+
+export interface Route {
+  name: string;
+  method: 'GET' | 'POST' | 'PATCH' | 'DELETE';
+  path: string;
+  summary: string;
+  status: 200 | 202 | 204;
+  isPaged?: boolean;
+  body?: z.ZodType;
+  /** Left out for a route that answers with HTML or nothing. */
+  response?: z.ZodType;
+  handle(call: Call): Promise<unknown>;
+}
+
+type ActionName = 'pause' | 'resume' | 'cancel' | 'verify' | 'sync' | 'cutover';
+
+function action(name: ActionName, summary: string, body?: z.ZodType): Route {
+  return {
+    name,
+    method: 'POST',
+    path: `migrations/{id}/${name}`,
+    summary,
+    status: 202,
+    body,
+    response: status.migrationStatusSchema,
+    handle: ({ migrations, id, body }) => {
+      const act: (id: string, options: never) => Promise<unknown> = migrations[name].bind(migrations);
+      return act(id, body);
+    },
+  };
+}
+
+/** The HTTP API. The functions and the OpenAPI document are both made from this list. */
+export const ROUTES: Route[] = [
+  {
+    name: 'start',
+    method: 'POST',
+    path: 'migrations',
+    summary: 'Start a migration or an import, or resume the one that has this id',
+    status: 202,
+    body: spec.migrationRequestSchema,
+    response: status.migrationStatusSchema,
+    handle: ({ migrations, engine, body }) => migrations.start(requireOwnResources(body, engine.env)),
+  },
+  {
+    name: 'plan',
+    method: 'POST',
+    path: 'plan',
+    summary: 'Say what a migration would do, and change nothing',
+    status: 200,
+    body: spec.migrationRequestSchema.safeExtend(spec.planOptionsSchema.shape),
+    response: status.forecastSchema,
+    handle: ({ migrations, engine, body }) => migrations.plan(requireOwnResources(body, engine.env)),
+  },
+  {
+    name: 'list',
+    method: 'GET',
+    path: 'migrations',
+    summary: 'List migrations by id',
+    status: 200,
+    isPaged: true,
+    response: status.migrationListSchema,
+    handle: ({ migrations, page }) => migrations.list(page),
+  },
+  {
+    name: 'status',
+    method: 'GET',
+    path: 'migrations/{id}',
+    summary: "Read a migration's status",
+    status: 200,
+    response: status.migrationStatusSchema,
+    handle: ({ migrations, id }) => migrations.status(id),
+  },
+  {
+    name: 'limit',
+    method: 'PATCH',
+    path: 'migrations/{id}',
+    summary: 'Change limits; null lifts one',
+    status: 200,
+    body: spec.limitsSchema,
+    response: status.migrationStatusSchema,
+    handle: ({ migrations, id, body }) => migrations.limit(id, body),
+  },
+  action('pause', 'Stop at the next checkpoint'),
+  action('resume', 'Continue, and try failed ranges and rejected rows again'),
+  action('cancel', 'Stop for good'),
+  action('verify', 'Compare the source with the target', spec.verifyOptionsSchema),
+  action('sync', 'Carry over what has changed', spec.syncOptionsSchema),
+  action('cutover', 'Sync until nothing changes, verify, and give a verdict', spec.cutoverOptionsSchema),
+  {
+    name: 'rejected',
+    method: 'GET',
+    path: 'migrations/{id}/rejected',
+    summary: 'List rejected rows with their reasons',
+    status: 200,
+    isPaged: true,
+    response: status.rejectedPageSchema,
+    handle: ({ migrations, id, page }) => migrations.rejectedRows(id, page),
+  },
+  {
+    name: 'verification',
+    method: 'GET',
+    path: 'migrations/{id}/verification',
+    summary: 'Read the latest verification, with sample keys',
+    status: 200,
+    response: status.verifyReportSchema,
+    handle: ({ migrations, id }) => migrations.verifyReport(id),
+  },
+  {
+    name: 'report',
+    method: 'GET',
+    path: 'migrations/{id}/report',
+    summary: 'Read the cut-over report',
+    status: 200,
+    response: status.cutoverReportSchema,
+    handle: ({ migrations, id }) => migrations.cutoverReport(id),
+  },
+  {
+    name: 'report-page',
+    method: 'GET',
+    path: 'migrations/{id}/report.html',
+    summary: 'Read the cut-over report as one HTML page',
+    status: 200,
+    handle: async ({ migrations, id }) => renderCutoverPage(await migrations.cutoverReport(id)),
+  },
+  {
+    name: 'clean',
+    method: 'POST',
+    path: 'migrations/{id}/clean',
+    summary: 'Remove the staged data, and keep the status and reports',
+    status: 200,
+    response: status.migrationStatusSchema,
+    handle: ({ migrations, id }) => migrations.clean(id),
+  },
+  {
+    name: 'delete',
+    method: 'DELETE',
+    path: 'migrations/{id}',
+    summary: 'Remove all that the store holds of a migration',
+    status: 204,
+    handle: ({ migrations, id }) => migrations.delete(id),
+  },
+  {
+    name: 'connections',
+    method: 'GET',
+    path: 'connections',
+    summary: 'List the names of the connections',
+    status: 200,
+    response: z.object({ connections: z.array(z.string()) }),
+    handle: async ({ engine }) => ({ connections: connectionNames(engine.env) }),
+  },
+];

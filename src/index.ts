@@ -1,0 +1,71 @@
+import type { TokenCredential } from '@azure/identity';
+import { embed } from './cli/embedded.js';
+import type { MigrationsApi } from './migration/api.js';
+import { Engine } from './migration/engine.js';
+import type { MigrationRequest } from './migration/spec.js';
+import type { MigrationStatus } from './migration/status-schema.js';
+import { DEFAULT_STORE, openStore } from './store/open.js';
+import { sleep } from './support/time.js';
+
+export { connectToApp } from './cli/app-client.js';
+export type { CutoverRequest, MigrationsApi, PageRequest, SyncRequest, VerifyRequest } from './migration/api.js';
+export type { Limits, MigrationRequest } from './migration/spec.js';
+export type {
+  CutoverReport,
+  Forecast,
+  MigrationList,
+  MigrationStatus,
+  RejectedPage,
+  VerifyReport,
+} from './migration/status-schema.js';
+export { ConflictError, NotFoundError, UsageError, ValidationError } from './support/errors.js';
+
+export interface FerryOptions {
+  /** A folder, a Blob Storage URL or a storage connection string. Default: `.cqlferry`. */
+  store?: string;
+  /** Signs in to a Blob Storage URL. Default: `DefaultAzureCredential`. */
+  credential?: TokenCredential;
+  /** Where passwords and named connections are looked up. Default: `process.env`. */
+  env?: Record<string, string | undefined>;
+}
+
+export interface Ferry {
+  migrations: MigrationsApi;
+  /** Waits for the migration's current operation to end, and gives its status. */
+  ended(id: string): Promise<MigrationStatus>;
+  /** Waits for the work that this ferry has started, and closes its connections. */
+  close(): Promise<void>;
+}
+
+const POLL_MS = 200;
+
+/** Runs migrations in this process. */
+export async function openFerry({ store = DEFAULT_STORE, credential, env }: FerryOptions = {}): Promise<Ferry> {
+  const engine = new Engine(await openStore(store, { credential }), env);
+  const { migrations, host } = embed(engine);
+  return {
+    migrations,
+    async ended(id) {
+      for (;;) {
+        const status = await migrations.status(id);
+        if (status.exitCode !== undefined) return status;
+        await sleep(POLL_MS);
+      }
+    },
+    async close() {
+      await host.whenIdle();
+      await engine.close();
+    },
+  };
+}
+
+/** Starts or resumes one migration, and gives its status when it has ended. */
+export async function migrate(request: MigrationRequest, options?: FerryOptions): Promise<MigrationStatus> {
+  const ferry = await openFerry(options);
+  try {
+    const started = await ferry.migrations.start(request);
+    return started.exitCode === undefined ? await ferry.ended(started.id) : started;
+  } finally {
+    await ferry.close();
+  }
+}
