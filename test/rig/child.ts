@@ -1,0 +1,30 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { waitUntil } from './tools.js';
+
+const running = new Set();
+process.once('exit', () => {
+  for (const child of running) child.kill('SIGKILL');
+});
+
+/** Starts a server, waits until its output matches `ready`, and makes sure that it does not outlive this process. */
+export async function startServer(command, args, ready, env = {}) {
+  const child = spawn(command, args, { stdio: ['ignore', 'pipe', 'pipe'], env: { ...process.env, ...env } });
+  running.add(child);
+  const exited = once(child, 'exit').then(() => running.delete(child));
+  let output = '';
+  for (const stream of [child.stdout, child.stderr]) {
+    stream.on('data', (data) => {
+      output = (output + data).slice(-20_000);
+    });
+  }
+  await waitUntil(() => ready.test(output) || !running.has(child), `${command} to start`, 240_000);
+  if (!running.has(child)) throw new Error(`${command} stopped while starting:\n${output}`);
+  return {
+    pid: child.pid,
+    async kill() {
+      child.kill('SIGKILL');
+      await exited;
+    },
+  };
+}

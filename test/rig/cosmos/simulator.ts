@@ -1,0 +1,212 @@
+import { randomUUID } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Database } from '../cql.js';
+import { startProxy } from '../proxy/cql-proxy.js';
+import {
+  ERROR,
+  errorFrame,
+  frame,
+  int,
+  OPCODE,
+  parseRows,
+  queryFrame,
+  Reader,
+  string,
+  withCharge,
+} from '../proxy/wire.js';
+import { Budget } from './budget.js';
+import { spreadTimesOverRow } from './row-times.js';
+import { FLAGS, partitionKeyOf, refuseRead, refuseUnsupported, refuseWrite, sizeOf } from './rules.js';
+
+const THROUGHPUT = /cosmosdb_(provisioned_throughput|autoscale_max_throughput)\s*=\s*(\d+)/i;
+const SERVER_SIDE_RETRY_MS = 60_000;
+
+const writeCharge = (bytes) => 5.05 + (0.45 * bytes) / 1024;
+const readCharge = (bytes, isPointRead) => (isPointRead ? 1 : 2.3) + (0.1 * bytes) / 1024;
+
+/**
+ * A stand-in for Cosmos DB for Apache Cassandra: a proxy with request-unit budgets in front of real Cassandra.
+ * docs/simulator.md lists the options.
+ */
+export async function startCosmos(backend, options = {}) {
+  const simulator = new Simulator(backend, options);
+  const { certificates, account } = options;
+  const tls = certificates && {
+    cert: readFileSync(certificates.server.cert),
+    key: readFileSync(certificates.server.key),
+  };
+  const proxy = await startProxy(backend, (call) => simulator.handle(call), { tls });
+  const place = `${account ? `${account.name}@` : ''}${tls ? 'localhost' : proxy.host}:${proxy.port}`;
+  return Object.assign(simulator, proxy, {
+    url: `cosmos://${place}?${tls ? `ca=${certificates.ca}` : 'tls=false'}`,
+    stop: () => Promise.all([proxy.stop(), simulator.database.close()]),
+  });
+}
+
+class Simulator {
+  tables = new Map();
+  sharedBudgets = new Map();
+  ddl = [];
+  throughputChanges = [];
+  lastDdlAt = 0;
+
+  constructor(backend, options) {
+    this.options = { ruPerSecond: 400, model: 'window', ...options };
+    this.database = new Database(backend);
+    this.resetStatistics();
+  }
+
+  resetStatistics() {
+    this.statistics = {
+      requests: 0,
+      throttled: 0,
+      requestUnits: 0,
+      statementsWritten: 0,
+      rowsRead: 0,
+      largestBatch: 0,
+      charges: [],
+    };
+  }
+
+  /** A table that was not made through the simulator has the default throughput and no flags. */
+  table(name) {
+    if (!this.tables.has(name)) {
+      const budget =
+        this.sharedBudgets.get(name.split('.')[0]) ?? new Budget(this.options.ruPerSecond, this.options.model);
+      this.tables.set(name, { budget, hasFlags: false, takesUnset: this.options.takesUnset });
+    }
+    return this.tables.get(name);
+  }
+
+  throughputOf(name) {
+    return this.table(name).budget.ruPerSecond;
+  }
+
+  async handle(call) {
+    const { account, hidesCollectionTimes } = this.options;
+    if (call.opcode === OPCODE.startup) return this.startUp(call);
+    if (call.opcode === OPCODE.authResponse) return this.signIn(call);
+    if (account && call.statements.length > 0 && !call.connection.isSignedIn)
+      return errorFrame(ERROR.protocol, 'Not signed in');
+    const cql = call.statements[0]?.cql ?? '';
+    if (call.kind === 'prepare' && hidesCollectionTimes?.some((column) => cql.includes(`writetime("${column}")`))) {
+      return errorFrame(ERROR.invalid, 'Cannot use selection function writeTime on collections');
+    }
+    if (call.kind === 'write') return refuseWrite(call, this.table(call.table)) ?? this.meter(call);
+    const refusal = refuseUnsupported(call) ?? (call.kind === 'read' ? refuseRead(call, this.options) : undefined);
+    if (refusal) return refusal;
+    if (call.kind === 'ddl') return this.runDdl(call, cql);
+    return call.kind === 'read' ? this.meter(call) : call.forward();
+  }
+
+  async startUp(call) {
+    if (call.request.includes('COMPRESSION'))
+      return errorFrame(ERROR.protocol, 'Cql request had unsupported headers Compression');
+    const ready = await call.forward();
+    return this.options.account
+      ? frame(OPCODE.authenticate, string('org.apache.cassandra.auth.PasswordAuthenticator'))
+      : ready;
+  }
+
+  signIn(call) {
+    const { name, key } = this.options.account;
+    call.connection.isSignedIn = new Reader(call.request).value().toString() === `\0${name}\0${key}`;
+    return call.connection.isSignedIn
+      ? frame(OPCODE.authSuccess, int(-1))
+      : errorFrame(ERROR.credentials, 'Invalid Cosmos DB account or key');
+  }
+
+  async runDdl(call, cql) {
+    const tooSoon = this.lastDdlAt + (this.options.ddlIntervalMs ?? 0) - Date.now();
+    if (tooSoon > 0) return this.overloaded(tooSoon);
+    this.lastDdlAt = Date.now();
+    this.ddl.push(cql);
+
+    const plain = cql
+      .replace(/\s+AND\s+cosmosdb_\w+\s*=\s*\w+/gi, '')
+      .replace(/WITH\s+cosmosdb_\w+\s*=\s*\w+(\s+AND)?/i, (_, and) => (and ? 'WITH' : ''));
+    const onlySetsThroughput = /^\s*ALTER (TABLE|KEYSPACE) \S+\s*$/i.test(plain);
+    const response = onlySetsThroughput ? frame(OPCODE.result, int(1)) : await call.forward(queryFrame(plain));
+    const changedSchema = response[4] === OPCODE.result && Reader.ofResponse(response).int() === 5;
+    if (!onlySetsThroughput && !changedSchema) return response;
+
+    if (/^\s*CREATE TABLE/i.test(cql)) {
+      this.tables.delete(call.table);
+      this.table(call.table).hasFlags = FLAGS.every((flag) => new RegExp(`${flag}\\s*=\\s*true`).test(cql));
+    }
+    const [, mode, amount] = THROUGHPUT.exec(cql) ?? [];
+    if (amount)
+      this.setThroughput(
+        call.table ?? /KEYSPACE (?:IF NOT EXISTS )?"?(\w+)/i.exec(cql)[1],
+        Number(amount),
+        mode.startsWith('autoscale'),
+      );
+    return response;
+  }
+
+  /** `name` is KEYSPACE.TABLE, or a keyspace whose tables share the throughput. */
+  setThroughput(name, ruPerSecond, autoscale = false) {
+    const fresh = new Budget(ruPerSecond, this.options.model);
+    const isShared = (budget) => [...this.sharedBudgets.values()].includes(budget);
+    if (!name.includes('.')) {
+      if (this.sharedBudgets.has(name)) this.sharedBudgets.get(name).set(ruPerSecond);
+      else this.sharedBudgets.set(name, fresh);
+    } else if (isShared(this.table(name).budget) || !this.table(name).isUsed) {
+      this.table(name).budget = fresh;
+    } else {
+      this.table(name).budget.set(ruPerSecond);
+    }
+    this.throughputChanges.push({ name, ruPerSecond, autoscale });
+  }
+
+  async meter(call) {
+    const { statistics, options } = this;
+    const table = this.table(call.table);
+    const key = partitionKeyOf(call.statements[0]);
+    const partition = table.budget.partitionOf(key);
+    const deadline = Date.now() + SERVER_SIDE_RETRY_MS;
+    table.isUsed = true;
+    statistics.requests++;
+    for (let wait = table.budget.waitFor(partition); wait > 0; wait = table.budget.waitFor(partition)) {
+      if (!options.serverSideRetry) {
+        statistics.throttled++;
+        return this.overloaded(wait);
+      }
+      if (Date.now() > deadline)
+        return errorFrame(call.kind === 'read' ? ERROR.readTimeout : ERROR.writeTimeout, 'Request timed out');
+      await sleep(wait);
+    }
+    const bill = (requestUnits) => {
+      partition.debt += requestUnits;
+      statistics.requestUnits += requestUnits;
+      statistics.charges.push([performance.now(), requestUnits]);
+      return requestUnits;
+    };
+    if (call.kind === 'read') {
+      const response = await call.forward();
+      statistics.rowsRead += parseRows(response).rows;
+      return response[4] === OPCODE.result
+        ? withCharge(response, bill(readCharge(response.length, key !== undefined)))
+        : response;
+    }
+    const charge = bill(call.statements.reduce((sum, statement) => sum + writeCharge(sizeOf(statement)), 0));
+    statistics.statementsWritten += call.statements.length;
+    statistics.largestBatch = Math.max(statistics.largestBatch, call.statements.length);
+    const response = await call.forward();
+    if (response[4] !== OPCODE.result) return response;
+    for (const statement of options.timesWholeRows ? call.statements : [])
+      await spreadTimesOverRow(this.database, statement);
+    return withCharge(response, charge);
+  }
+
+  overloaded(wait) {
+    const id = randomUUID();
+    const hint = this.options.givesNoHint ? '' : ` RetryAfterMs=${wait},`;
+    const details = `Response status code does not indicate success: TooManyRequests (429); Substatus: 3200; ActivityId: ${id}`;
+    return errorFrame(
+      ERROR.overloaded,
+      `Request rate is large: ActivityID=${id},${hint} Additional details='${details}`,
+    );
+  }
+}

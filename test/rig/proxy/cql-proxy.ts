@@ -1,0 +1,132 @@
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+import { createServer as createTlsServer } from 'node:tls';
+import { ERROR, errorFrame, OPCODE, parsePrepared, Reader, readFrames, short } from './wire.js';
+
+const TABLE = /\b(?:FROM|INTO|UPDATE|TABLE(?: IF NOT EXISTS)?)\s+"?(\w+)"?\."?(\w+)/i;
+
+function describe(cql) {
+  const [, keyspace, table] = TABLE.exec(cql) ?? [];
+  const verb = cql.trim().split(/\s/, 1)[0].toUpperCase();
+  const isUserTable = keyspace !== undefined && !keyspace.startsWith('system');
+  return { cql, verb, keyspace, table: isUserTable ? `${keyspace}.${table}` : undefined, names: [], partitionKey: [] };
+}
+
+/**
+ * A CQL proxy in front of one real node. `handle(call)` gives each request's response frame, usually from
+ * `call.forward()`; undefined drops the connection. A call has its `statements` with their values,
+ * and `kind`: 'read' or 'write' on a user's table, 'prepare', 'ddl' or 'other'.
+ */
+export async function startProxy(backend, handle, { tls } = {}) {
+  const prepared = new Map();
+  const sockets = new Set();
+
+  function accept(client) {
+    const upstream = connect(backend.port, backend.host);
+    const connection = {};
+    const waiting = new Map();
+    let nextStream = 0;
+    for (const socket of [client, upstream]) {
+      sockets.add(socket.setNoDelay(true));
+      socket.on('error', () => undefined);
+      socket.on('close', () => {
+        sockets.delete(socket);
+        client.destroy();
+        upstream.destroy();
+      });
+    }
+    const send = (bytes) =>
+      new Promise((resolve) => {
+        do nextStream = (nextStream + 1) % 32_000;
+        while (waiting.has(nextStream));
+        waiting.set(nextStream, resolve);
+        bytes.writeInt16BE(nextStream, 2);
+        writeCorked(upstream, bytes);
+      });
+    // Events have no stream and are dropped, so a driver never learns of the node behind the proxy.
+    readFrames(upstream, (response) => {
+      waiting.get(response.readInt16BE(2))?.(response);
+      waiting.delete(response.readInt16BE(2));
+    });
+    readFrames(client, async (request) => {
+      const stream = request.readInt16BE(2);
+      const response = await answer(request, send, connection);
+      if (!response) return client.destroy();
+      response.writeInt16BE(stream, 2);
+      writeCorked(client, response);
+    });
+  }
+
+  async function answer(request, send, connection) {
+    if (request[0] !== 4)
+      return errorFrame(
+        ERROR.protocol,
+        `Invalid or unsupported protocol version (${request[0]}); the lowest supported version is 4 and the greatest is 4`,
+      );
+    const call = { ...parse(request, prepared), request, connection };
+    const unknown = call.statements.find((statement) => !statement.cql);
+    if (unknown)
+      return errorFrame(ERROR.unprepared, 'Unknown prepared statement', [short(unknown.id.length), unknown.id]);
+    call.forward = async (bytes = request) => {
+      const response = await send(bytes);
+      if (call.opcode === OPCODE.prepare && response[4] === OPCODE.result) {
+        const metadata = parsePrepared(response);
+        prepared.set(metadata.id, { ...call.statements[0], ...metadata });
+      }
+      return response;
+    };
+    return handle(call);
+  }
+
+  const server = tls ? createTlsServer(tls, accept) : createServer(accept);
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const { port } = server.address();
+  return {
+    host: '127.0.0.1',
+    port,
+    url: `cassandra://127.0.0.1:${port}`,
+    async stop() {
+      for (const socket of sockets) socket.destroy();
+      await new Promise((resolve) => server.close(resolve));
+    },
+  };
+}
+
+/** Frames written in one turn of the event loop leave in one system call. */
+function writeCorked(socket, bytes) {
+  if (!socket.writableCorked) {
+    socket.cork();
+    setImmediate(() => socket.uncork());
+  }
+  socket.write(bytes);
+}
+
+function parse(request, prepared) {
+  const opcode = request[4];
+  const reader = new Reader(request);
+  const lookUp = (id) => prepared.get(id.toString('hex')) ?? { id };
+  const call = { opcode, kind: 'other', statements: [] };
+  if (opcode === OPCODE.prepare) return { ...call, kind: 'prepare', statements: [describe(reader.longString())] };
+
+  let flags = 0;
+  if (opcode === OPCODE.batch) {
+    call.batchType = ['logged', 'unlogged', 'counter'][reader.byte()];
+    call.statements = Array.from({ length: reader.short() }, () => {
+      const statement = reader.byte() === 0 ? describe(reader.longString()) : lookUp(reader.shortBytes());
+      return { ...statement, values: reader.values() };
+    });
+    call.consistency = reader.consistency();
+    flags = reader.byte();
+  } else if (opcode === OPCODE.query || opcode === OPCODE.execute) {
+    const statement = opcode === OPCODE.query ? describe(reader.longString()) : lookUp(reader.shortBytes());
+    call.consistency = reader.consistency();
+    flags = reader.byte();
+    call.statements = [{ ...statement, values: flags & 1 ? reader.values() : [] }];
+    call.pageSize = flags & 4 ? reader.int() : undefined;
+  }
+  call.hasProtocolTimestamp = (flags & 0x20) !== 0;
+  const { verb, table } = call.statements[0] ?? {};
+  if (['CREATE', 'ALTER', 'DROP', 'TRUNCATE'].includes(verb)) call.kind = 'ddl';
+  else if (table) call.kind = verb === 'SELECT' ? 'read' : 'write';
+  return { ...call, table };
+}

@@ -1,0 +1,99 @@
+import { execFile, spawnSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { homedir, tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+
+export const run = promisify(execFile);
+
+export const CACHE = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'cqlferry');
+
+export function scratchFolder(label = 'test') {
+  return mkdtempSync(join(process.env.CQLFERRY_TEST_SCRATCH ?? tmpdir(), `cqlferry-${label}-`));
+}
+
+export function requireJava() {
+  const { stderr, error } = spawnSync('java', ['-version'], { encoding: 'utf8' });
+  if (error) throw new Error('Java is missing. Cassandra needs Java 17: install it and put `java` on the PATH.');
+  const version = /version "(\d+)/.exec(stderr)?.[1];
+  if (version !== '17') throw new Error(`Cassandra needs Java 17, and the \`java\` on the PATH is ${version}.`);
+}
+
+/** Fills a cache folder once. It appears whole or not at all, so two processes may race for it. */
+export async function cached(name, fill) {
+  const folder = join(CACHE, name);
+  if (existsSync(folder)) return folder;
+  mkdirSync(CACHE, { recursive: true });
+  const draft = mkdtempSync(`${folder}.draft-`);
+  try {
+    await fill(draft);
+    if (!existsSync(folder)) renameSync(draft, folder);
+  } finally {
+    rmSync(draft, { recursive: true, force: true });
+  }
+  return folder;
+}
+
+/** A folder with the jars of these `group:artifact:version` coordinates and all that they need. */
+export function mavenJars(name, coordinates) {
+  return cached(name, async (folder) => {
+    if (spawnSync('mvn', ['-v']).error)
+      throw new Error(`Maven is missing. It fetches ${name}: install it and put \`mvn\` on the PATH.`);
+    console.error(`Fetching ${name} with Maven, once, into ${CACHE}`);
+    const dependencies = coordinates.map((coordinate) => {
+      const [group, artifact, version] = coordinate.split(':');
+      return `<dependency><groupId>${group}</groupId><artifactId>${artifact}</artifactId><version>${version}</version></dependency>`;
+    });
+    const identity =
+      '<modelVersion>4.0.0</modelVersion><groupId>rig</groupId><artifactId>rig</artifactId><version>1</version>';
+    writeFileSync(
+      join(folder, 'pom.xml'),
+      `<project>${identity}<dependencies>${dependencies.join('')}</dependencies></project>`,
+    );
+    await run('mvn', ['-q', '-B', 'dependency:copy-dependencies', '-DincludeScope=runtime', '-DoutputDirectory=.'], {
+      cwd: folder,
+      maxBuffer: 1 << 26,
+    });
+  });
+}
+
+/** A folder for PYTHONPATH with these packages. */
+export function pythonPackages(name, packages) {
+  return cached(name, async (folder) => {
+    await run('python3', ['-m', 'pip', 'install', '--quiet', '--target', folder, ...packages], { maxBuffer: 1 << 26 });
+  });
+}
+
+export function hasPython() {
+  return spawnSync('python3', ['-m', 'pip', '--version']).status === 0;
+}
+
+/** Below the range that the system gives to outgoing connections, so none of those can take it meanwhile. */
+export async function freePort() {
+  for (;;) {
+    const port = 15_000 + Math.floor(Math.random() * 17_000);
+    const isFree = await new Promise((resolve) => {
+      const server = createServer().once('error', () => resolve(false));
+      server.listen(port, '127.0.0.1', () => server.close(() => resolve(true)));
+    });
+    if (isFree) return port;
+  }
+}
+
+export async function waitUntil(condition, what = 'a condition', timeoutMs = 120_000) {
+  const deadline = Date.now() + timeoutMs;
+  for (;;) {
+    const result = await condition();
+    if (result) return result;
+    if (Date.now() > deadline) throw new Error(`Gave up waiting for ${what}`);
+    await new Promise((resolve) => setTimeout(resolve, 40));
+  }
+}
+
+/** A seeded source of numbers from 0 up to 1. */
+export function seededRandom(seed) {
+  let counter = 0;
+  return () => createHash('sha1').update(`${seed} ${counter++}`).digest().readUInt32BE() / 2 ** 32;
+}
