@@ -4,6 +4,7 @@ import { type ConnectionOptions, checkServerIdentity } from 'node:tls';
 import cassandra, { type Client, type Host } from 'cassandra-driver';
 import { UsageError } from '../support/errors.js';
 import { explainConnectFailure } from './connect-errors.js';
+import { watchControlConnectionOnce } from './driver-adapter.js';
 import type { Endpoint } from './endpoint.js';
 
 const { policies, types, auth } = cassandra;
@@ -77,6 +78,7 @@ export async function connectClient(endpoint: Endpoint, role: string): Promise<C
       coalescingThreshold: endpoint.tls ? 16_384 : 65_536,
     },
   });
+  watchControlConnectionOnce(client);
   try {
     await withinDeadline(client.connect(), 2 * (endpoint.connectTimeoutMs ?? CONNECT_TIMEOUT_MS) * addresses.length);
   } catch (error) {

@@ -1,6 +1,6 @@
 // The only code that reaches past cassandra-driver's public API. The driver's version is pinned, and
 // test/cql/driver-adapter.servers.test.ts fails when what is used here changes.
-import type { Host } from 'cassandra-driver';
+import type { Client, Host } from 'cassandra-driver';
 
 export interface DriverResponse {
   flags?: { customPayload?: Record<string, Buffer> };
@@ -36,6 +36,10 @@ export interface DriverConnection {
 interface DriverHost {
   borrowConnection(): DriverConnection;
   checkHealth(connection: DriverConnection): void;
+}
+
+interface ControlConnection {
+  _setHealthListeners(host: Host, connection: object): void;
 }
 
 const STREAM_ID_OFFSET = 2;
@@ -90,4 +94,18 @@ export function sendFrame(connection: DriverConnection, frame: Buffer): Promise<
       error ? reject(error) : resolve(response),
     );
   });
+}
+
+/**
+ * After a node has been wholly unreachable, the driver watches its new control connection twice, and so reconnects
+ * twice the next time. Left alone, that doubles with every outage.
+ */
+export function watchControlConnectionOnce(client: Client): void {
+  const control = (client as unknown as { controlConnection: ControlConnection }).controlConnection;
+  const watch = control._setHealthListeners.bind(control);
+  let watched: object | undefined;
+  control._setHealthListeners = (host, connection): void => {
+    if (connection !== watched) watch(host, connection);
+    watched = connection;
+  };
 }

@@ -65,6 +65,9 @@ export class CqlError extends Error {
     super(
       `The ${role} ${DESCRIPTIONS[kind]}${code === undefined ? '' : ` (code 0x${code.toString(16).padStart(4, '0')})`}`,
     );
+    // The name of the server's exception helps, and quotes nothing.
+    const exception = kind === 'server' && /^(?:[a-z]+\.)+(\w+(?:Exception|Error))\b/.exec(detail)?.[1];
+    if (exception) this.message += `, ${exception}`;
   }
 
   get mayHaveApplied(): boolean {

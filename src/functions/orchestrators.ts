@@ -30,7 +30,7 @@ export interface LaneInput extends PassRef {
 }
 
 // Replay reads the whole history at every step, so a lane starts afresh before its history is long.
-const TASKS_PER_GENERATION = 40;
+const TASKS_PER_GENERATION = 15;
 const WAIT_MS = { first: 100, longest: 2000 };
 // A lane that has waited this often leaves the rest to those still at work.
 const MAX_WAITS = 30;
@@ -48,7 +48,8 @@ function* call<Input, Output>(context: OrchestrationContext, activity: string, i
 function causeOf(error: unknown): string {
   return messageOf(error)
     .replace(/^.*?Activity function '\w+' failed: (Exception while executing function: \S+ )?/s, '')
-    .split('\n')[0]!;
+    .split('\n')[0]!
+    .trim();
 }
 
 /** plan -> create schema -> lanes, once for each pass -> finish */

@@ -96,9 +96,9 @@ export class EmbeddedHost {
     try {
       result = valueOfData(await this.functionNamed(name).invoke(() => ({ json }))) as ReplayResult;
     } catch (error) {
-      const [message, state] = messageOf(error).split(FAILURE_MARKER);
+      const state = messageOf(error).split(FAILURE_MARKER)[1];
       if (!state) throw error;
-      result = { ...JSON.parse(state), error: message };
+      result = JSON.parse(state);
     }
     this.options.onReplay?.(json, result);
     return result;

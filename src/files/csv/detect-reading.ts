@@ -78,7 +78,7 @@ function toText(file: string, { head, later, isWhole }: Sample, encoding: string
   const text = (decoder.decode(head) + (isWhole ? decoder.decode() : '')).replace(/^\ufeff+/, '');
   // Stretches are cut at a byte, which in these encodings is not the end of a character.
   const stretches = /^utf-?(16|32)/i.test(encoding) ? [] : later;
-  return { file, head: text, later: stretches.map((bytes) => openDecoder(encoding).decode(bytes)), isWhole };
+  return { file, head: text, later: stretches.map((bytes) => openDecoder(encoding).decode(bytes)) };
 }
 
 function findHeader(

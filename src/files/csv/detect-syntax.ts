@@ -12,7 +12,6 @@ export interface SampleText {
   file: string;
   head: string;
   later: string[];
-  isWhole: boolean;
 }
 
 const DELIMITERS = [',', ';', '\t', '|'];
@@ -83,7 +82,7 @@ async function detectEscaping(
 
   const trials: Trial<Escaping>[] = [];
   for (const escaping of candidates) {
-    const records = await readRecords(text, { ...plain, escaping }, sample.isWhole);
+    const records = await readRecords(text, { ...plain, escaping }, true);
     const hasHeader = records.slice(0, MAX_LINES_ABOVE_HEADER).some(({ fields }) => namesColumns(table, fields));
     // DSBulk writes a header unless it is told not to.
     if (escaping === 'dsbulk' && !hasHeader && !format.escape) continue;

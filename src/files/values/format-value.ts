@@ -15,8 +15,8 @@ export type Notation = 'cql' | 'cqlsh' | 'dsbulk';
 /** What is unusual about a value, so that an export can say what its dialect cannot carry. */
 export type Oddity = 'zeroLength' | 'nullElement' | 'duration' | 'distantDate' | 'emptyNestedText';
 
-const QUOTED_IN_CQL = ['text', 'ascii', 'timestamp', 'inet', 'date', 'time'];
-const QUOTED_IN_CQLSH = ['text', 'ascii', 'timestamp', 'inet'];
+// COPY TO leaves a time bare, and COPY FROM then cannot read it as a map's key.
+const QUOTED = ['text', 'ascii', 'timestamp', 'inet', 'date', 'time'];
 const JSON_NUMBERS = ['tinyint', 'smallint', 'int', 'bigint', 'counter', 'varint', 'decimal', 'float', 'double'];
 const BRACKETS = { list: '[]', vector: '[]', set: '{}', map: '{}', udt: '{}', tuple: '()' };
 
@@ -52,7 +52,7 @@ export class ValueFormatter {
       return name === '' || (JSON_NUMBERS.includes(name) && /\d/.test(text)) ? text : JSON.stringify(text);
     }
     if (text === '') this.onOddity('emptyNestedText');
-    return (this.notation === 'cql' ? QUOTED_IN_CQL : QUOTED_IN_CQLSH).includes(name) ? quoteText(text) : text;
+    return QUOTED.includes(name) ? quoteText(text) : text;
   }
 
   private scalar(bytes: Buffer, name: NativeTypeName): string {

@@ -4,7 +4,7 @@ import type { Layout, LayoutColumn } from '../../cql/rows/layout.js';
 import { type Cell, type Columns, NEVER, type Row, type Times } from '../../cql/rows/row.js';
 import { joinCells } from '../../cql/rows/row-codec.js';
 import { qualifiedName, type TableName } from '../../cql/schema.js';
-import { quoteName } from '../../cql/types.js';
+import { isList, quoteName } from '../../cql/types.js';
 import { nowInSeconds } from '../../support/time.js';
 
 /** Where the times of written cells come from. */
@@ -25,7 +25,11 @@ export interface Statement {
 interface Assignment {
   cql: string;
   value: BoundValue;
+  /** What to bind for no change, where that is not "unset". */
+  noChange?: Buffer;
 }
+
+const EMPTY_LIST = joinCollection(0, []);
 
 /** TTL 0 means "for ever", so a cell that runs out while it waits for its turn gets one more second. */
 export function secondsLeft(expiresAt: number): number {
@@ -76,7 +80,7 @@ export class Statements {
     const spell = (): string =>
       `UPDATE ${this.table} ${this.usingTimes} SET ${named.map(({ cql }) => cql).join(', ')} ${this.where(row)}`;
     const cql = this.bindsUnset ? this.spelledOnce(`update ${row.key.length}`, spell) : spell();
-    return this.timed(cql, [], times, [...named.map(({ value }) => value), ...row.key]);
+    return this.timed(cql, [], times, [...named.map(({ value, noChange }) => value ?? noChange), ...row.key]);
   }
 
   extendList(row: Row, column: LayoutColumn, cells: Cell[], end: 'front' | 'back'): Statement {
@@ -189,5 +193,7 @@ function assignments({ name, type }: LayoutColumn, cells: Cell[] | undefined): A
     }));
   }
   const isAdded = 'frozen' in type && !type.frozen;
-  return [{ cql: isAdded ? `${quoted} = ${quoted} + ?` : `${quoted} = ?`, value: cells && joinCells(type, cells) }];
+  const cql = isAdded ? `${quoted} = ${quoted} + ?` : `${quoted} = ?`;
+  // Appending an unset value to a list makes the server fail.
+  return [{ cql, value: cells && joinCells(type, cells), noChange: isList(type) ? EMPTY_LIST : undefined }];
 }
