@@ -126,14 +126,15 @@ function encryption({ server, trustStore }) {
   };
 }
 
-function javaArguments(jars, folder, { forSpeed, durable }) {
+function javaArguments(jars, folder, { forSpeed, durable, seed }) {
   const agent = readdirSync(jars).find((file) => file.startsWith('jamm-'));
   const properties = {
     'cassandra.config': pathToFileURL(join(folder, 'cassandra.yaml')),
     'cassandra.storagedir': folder,
     'cassandra-foreground': 'yes',
     'cassandra.skip_wait_for_gossip_to_settle': 0,
-    'cassandra.ring_delay_ms': 0,
+    // A node that joins others gives up on them after this long.
+    'cassandra.ring_delay_ms': seed ? 30_000 : 0,
     'cassandra.superuser_setup_delay_ms': 0,
     // Skips the flushes that make DDL slow.
     'cassandra.unsafesystem': !durable,

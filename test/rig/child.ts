@@ -7,11 +7,16 @@ process.once('exit', () => {
   for (const child of running) child.kill('SIGKILL');
 });
 
-/** Starts a server, waits until its output matches `ready`, and makes sure that it does not outlive this process. */
-export async function startServer(command, args, ready, env = {}) {
-  const child = spawn(command, args, { stdio: ['ignore', 'pipe', 'pipe'], env: { ...process.env, ...env } });
+/** Makes sure that a child does not outlive this process. */
+export function track(child) {
   running.add(child);
-  const exited = once(child, 'exit').then(() => running.delete(child));
+  return child.once('exit', () => running.delete(child));
+}
+
+/** Starts a server, and waits until its output matches `ready`. */
+export async function startServer(command, args, ready, env = {}) {
+  const child = track(spawn(command, args, { stdio: ['ignore', 'pipe', 'pipe'], env: { ...process.env, ...env } }));
+  const exited = once(child, 'exit');
   let output = '';
   for (const stream of [child.stdout, child.stderr]) {
     stream.on('data', (data) => {

@@ -6,7 +6,7 @@ export async function cqlshCommand(server, statement) {
   const home = scratchFolder('cqlsh');
   const args = [
     '-m',
-    'cqlsh',
+    'cqlshlib',
     server.host,
     String(server.port),
     '--protocol-version=4',

@@ -4,8 +4,10 @@ import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, writeFileSync }
 import { createServer } from 'node:net';
 import { homedir, tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 
+export { sleep };
 export const run = promisify(execFile);
 
 export const CACHE = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'cqlferry');
@@ -82,13 +84,13 @@ export async function freePort() {
   }
 }
 
-export async function waitUntil(condition, what = 'a condition', timeoutMs = 120_000) {
+export async function waitUntil(condition, what = 'a condition', timeoutMs = 120_000, everyMs = 40) {
   const deadline = Date.now() + timeoutMs;
   for (;;) {
     const result = await condition();
     if (result) return result;
     if (Date.now() > deadline) throw new Error(`Gave up waiting for ${what}`);
-    await new Promise((resolve) => setTimeout(resolve, 40));
+    await sleep(everyMs);
   }
 }
 

@@ -1,0 +1,100 @@
+// What a scenario works with: the shared servers, and helpers that clean up after the test.
+import { afterAll, inject, onTestFinished } from 'vitest';
+import { embed } from '../../src/cli/embedded.js';
+import { startServer } from '../../src/cli/server.js';
+import { Engine } from '../../src/migration/engine.js';
+import { FolderStore } from '../../src/store/folder-store.js';
+import { startCosmos } from './cosmos/simulator.js';
+import { Database, range, uniqueName } from './cql.js';
+import { startFaultProxy } from './proxy/fault-proxy.js';
+import { scratchFolder, sleep } from './tools.js';
+
+export const servers = inject('servers');
+export const source = new Database(servers.source);
+export const target = new Database(servers.target);
+export const randomTarget = new Database(servers.randomTarget);
+afterAll(() => Promise.all([source, target, randomTarget].map((database) => database.close())));
+
+/** Durable timers and back-offs pass at once. */
+const HASTY_CLOCK = { now: () => Date.now(), sleep: (milliseconds) => sleep(Math.min(milliseconds, 30)) };
+
+/** Makes a keyspace with a name of its own on the source, and runs the statements in it. */
+export async function keyspaceWith(statements, database = source) {
+  const keyspace = uniqueName('ks');
+  await database.script(keyspace, statements);
+  return keyspace;
+}
+
+/** A keyspace whose table `items` has this many rows, each in a partition of its own. */
+export async function keyspaceOfItems(rows, text = (id) => `item ${id}`) {
+  const keyspace = await keyspaceWith('CREATE TABLE items (id int PRIMARY KEY, name text);');
+  await source.fill(
+    `INSERT INTO ${keyspace}.items (id, name) VALUES (?, ?)`,
+    range(rows, (id) => [id, text(id)]),
+    Math.ceil(20_000 / (400 + text(0).length)),
+  );
+  return keyspace;
+}
+
+export function stoppedAfterTest(server) {
+  onTestFinished(() => server.stop());
+  return server;
+}
+
+export async function proxyTo(database, choose) {
+  return stoppedAfterTest(await startFaultProxy(database.server, choose));
+}
+
+export async function simulator(options = {}, backend = target) {
+  return stoppedAfterTest(await startCosmos(backend.server, { ruPerSecond: 1_000_000, ...options }));
+}
+
+/** The engine in this process. Each call gives the status once its operation has ended. */
+export function ferry({ store = new FolderStore(scratchFolder('store')), env = {}, ...hostOptions } = {}) {
+  const engine = new Engine(store, env);
+  const { migrations, host } = embed(engine, { clock: HASTY_CLOCK, ...hostOptions });
+  onTestFinished(() => engine.close());
+  const ended = async (id) => {
+    await host.whenIdle();
+    return migrations.status(id);
+  };
+  const operation = (name) => async (id, options) => ended((await migrations[name](id, options)).id);
+  const requestFor = (keyspace, request) => ({
+    id: keyspace,
+    source: source.url,
+    target: target.url,
+    keyspaces: [keyspace],
+    ...request,
+  });
+  const start = (keyspace, request) => migrations.start(requestFor(keyspace, request));
+  return {
+    ...{ store, engine, migrations, ended, start },
+    plan: (keyspace, request) => migrations.plan(requestFor(keyspace, request)),
+    /** The migration's id is the keyspace's name. */
+    migrate: async (keyspace, request) => ended((await start(keyspace, request)).id),
+    ...Object.fromEntries(['resume', 'verify', 'sync', 'cutover'].map((name) => [name, operation(name)])),
+  };
+}
+
+/** The whole app in this process, with the connections `source` and `target`. */
+export async function app({ store = new FolderStore(scratchFolder('store')), env = {}, ...options } = {}) {
+  const engine = new Engine(store, {
+    CQLFERRY_CONNECTION_SOURCE: source.url,
+    CQLFERRY_CONNECTION_TARGET: target.url,
+    ...env,
+  });
+  const server = await startServer(engine, { address: '127.0.0.1', port: 0, ...options });
+  onTestFinished(() => server.stop().then(() => engine.close()));
+  return { ...server, store, engine };
+}
+
+/** Runs every activity twice at the same time, as Azure may. */
+export async function deliverTwice(_call, run) {
+  const [first, second] = await Promise.allSettled([run(), run()]);
+  if (first.status === 'rejected' && second.status === 'rejected') throw first.reason;
+  return (second.status === 'fulfilled' ? second : first).value;
+}
+
+export async function keysIn(store, folder) {
+  return (await store.list(folder, { limit: 5000 })).keys;
+}

@@ -1,0 +1,53 @@
+import { expect, test } from 'vitest';
+import { commandLine } from '../../rig/cli.js';
+import { ferry, keyspaceOfItems, simulator, source } from '../../rig/stage.js';
+import { waitUntil } from '../../rig/tools.js';
+
+const RAISED = { throughput: 5000, finalThroughput: 400 };
+const settings = (cosmos) =>
+  cosmos.throughputChanges.map(({ ruPerSecond, autoscale }) => `${ruPerSecond}${autoscale ? ' auto' : ''}`);
+
+test('throughput is set for the load and again afterwards, also as autoscale', async () => {
+  const [keyspace, cosmos] = [await keyspaceOfItems(50), await simulator()];
+  const status = await ferry().migrate(keyspace, {
+    target: cosmos.url,
+    throughput: 20_000,
+    finalThroughput: 2000,
+    autoscale: true,
+  });
+  expect(status).toMatchObject({ exitCode: 0, throughputRaised: undefined });
+  expect(settings(cosmos)).toEqual(['20000 auto', '2000 auto']);
+});
+
+test('it is lowered when the run fails, and raised again by resume', async () => {
+  const [keyspace, cosmos] = [await keyspaceOfItems(50), await simulator()];
+  const isFirstRun = () => cosmos.throughputChanges.length === 1;
+  const engine = ferry({
+    deliver: ({ name }, run) => (name === 'load' && isFirstRun() ? Promise.reject(new Error('lost')) : run()),
+  });
+  expect(await engine.migrate(keyspace, { target: cosmos.url, ...RAISED })).toMatchObject({ state: 'failed' });
+  expect(settings(cosmos)).toEqual(['5000', '400']);
+  expect(await engine.resume(keyspace)).toMatchObject({ exitCode: 0 });
+  expect(settings(cosmos)).toEqual(['5000', '400', '5000', '400']);
+});
+
+test('status says that it stands raised, and cancel lowers it', async () => {
+  const [keyspace, cosmos, engine] = [await keyspaceOfItems(2000), await simulator(), ferry()];
+  await engine.start(keyspace, { target: cosmos.url, ...RAISED, maxRuPerSecond: 50 });
+  await waitUntil(() => cosmos.statistics.statementsWritten > 0);
+  expect((await engine.migrations.cancel(keyspace)).throughputRaised).toMatchObject({ ruPerSecond: 5000 });
+  expect(await engine.ended(keyspace)).toMatchObject({ state: 'cancelled', exitCode: 3, throughputRaised: undefined });
+  expect(settings(cosmos)).toEqual(['5000', '400']);
+});
+
+test.each(['cancel', 'clean'])('after a crash, %s lowers it', async (command) => {
+  const [keyspace, cosmos, cli] = [await keyspaceOfItems(2000), await simulator(), commandLine()];
+  const flags = '--id m --throughput 5000 --final-throughput 400 --max-ru-per-second 50';
+  const running = cli.start(`migrate --source ${source.url} --target ${cosmos.url} --keyspace ${keyspace} ${flags}`);
+  await waitUntil(() => cosmos.statistics.statementsWritten > 0);
+  running.kill();
+  await running.ended;
+  expect((await cli('status m')).stdout).toContain('Throughput stands raised at 5,000 RU/s');
+  expect((await cli(`${command} m`)).code).toBe(0);
+  expect(settings(cosmos)).toEqual(['5000', '400']);
+});

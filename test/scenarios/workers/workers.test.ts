@@ -1,0 +1,33 @@
+import { expect, test } from 'vitest';
+import { openStore } from '../../../src/store/open.js';
+import { range } from '../../rig/cql.js';
+import { differences } from '../../rig/oracle.js';
+import { ferry, keyspaceOfItems, proxyTo, servers, source, stoppedAfterTest, target } from '../../rig/stage.js';
+import { startWorkers } from '../../rig/workers.js';
+
+test("one migration's lanes run in three processes on Blob Storage, and one of them is killed", async () => {
+  const keyspace = await keyspaceOfItems(20_000);
+  await source.script(keyspace, 'CREATE TABLE lists (k int PRIMARY KEY, l list<int>);');
+  await source.fill(
+    `INSERT INTO ${keyspace}.lists (k, l) VALUES (?, [1, 2])`,
+    range(500, (k) => [k]),
+  );
+  const { connectionString } = servers.azurite;
+  const { workers, deliver } = stoppedAfterTest(await startWorkers(3, connectionString));
+  const isLoadingLists = ({ open }) =>
+    [...open.values()].some(({ call }) => call.name === 'load' && call.input.unit.table === 1);
+  let killed;
+  const proxy = await proxyTo(target, ({ kind, table }) => {
+    if (kind !== 'write' || !table.endsWith('lists') || killed) return;
+    killed = workers.find(isLoadingLists);
+    killed.child.kill('SIGKILL');
+  });
+
+  const status = await ferry({ store: await openStore(connectionString), deliver }).migrate(keyspace, {
+    target: proxy.url,
+  });
+  expect(status).toMatchObject({ exitCode: 0, rowsRead: 20_500, rowsWritten: 20_500 });
+  expect(workers.map(({ isAlive }) => isAlive).sort()).toEqual([false, true, true]);
+  expect(workers.filter(({ finished }) => finished.includes('load')).length).toBeGreaterThan(1);
+  expect(await differences(source, target, keyspace)).toEqual([]);
+});
