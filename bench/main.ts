@@ -1,0 +1,66 @@
+// `npm run bench -- [SUITE...] [--scale 1] [--repeats 3] [--seconds 60] [--only NAMES] [--tables NAMES] [--chart FILE]`
+import { readFileSync, rmSync } from 'node:fs';
+import { cpus, totalmem } from 'node:os';
+import { parseArgs } from 'node:util';
+import { startAzurite } from '../test/rig/azurite.js';
+import { startCassandra } from '../test/rig/cassandra.js';
+import { Database } from '../test/rig/cql.js';
+import { scratchFolder } from '../test/rig/tools.js';
+import { internals } from './suites/internals.js';
+import { pacing } from './suites/pacing.js';
+import { peers } from './suites/peers.js';
+import { scaling } from './suites/scaling.js';
+import { sync } from './suites/sync.js';
+
+const SUITES = { peers, scaling, pacing, sync, internals };
+const text = (fallback) => (fallback ? { type: 'string', default: fallback } : { type: 'string' });
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: {
+    scale: text('1'),
+    repeats: text('3'),
+    seconds: text('60'),
+    only: text(),
+    tables: text(),
+    chart: text(),
+    servers: text(),
+  },
+});
+const names = positionals.length > 0 ? positionals : ['peers'];
+if (!names.every((name) => name in SUITES)) {
+  console.error(`The suites are ${Object.keys(SUITES).join(', ')}.`);
+  process.exit(2);
+}
+
+const folder = scratchFolder('bench');
+process.env.CQLFERRY_TEST_SCRATCH = folder;
+process.on('exit', () => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(130));
+
+async function startServers() {
+  const [source, target, azurite] = await Promise.all([
+    startCassandra({ forSpeed: true }),
+    startCassandra({ forSpeed: true }),
+    startAzurite(),
+  ]);
+  return { source, target, azurite };
+}
+
+// `--servers FILE` takes the addresses of servers that are already up.
+const servers = values.servers ? JSON.parse(readFileSync(values.servers, 'utf8')) : await startServers();
+const among = (list) => (name) => !list || list.split(',').includes(name);
+const bench = {
+  ...{ source: new Database(servers.source), target: new Database(servers.target), azurite: servers.azurite },
+  ...{
+    scale: Number(values.scale),
+    repeats: Number(values.repeats),
+    seconds: Number(values.seconds),
+    chart: values.chart,
+  },
+  ...{ wants: among(values.only), wantsTable: among(values.tables) },
+};
+console.log(
+  `${cpus().length} x ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.versions.node}`,
+);
+for (const name of names) await SUITES[name](bench);
+process.exit(0);

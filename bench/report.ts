@@ -1,0 +1,20 @@
+export function printTable(title, headings, rows) {
+  const line = (cells) => `| ${cells.join(' | ')} |`;
+  console.log(`\n${title}\n\n${[line(headings), line(headings.map(() => '---')), ...rows.map(line)].join('\n')}`);
+}
+
+export const COST_HEADINGS = ['Wall seconds', 'Client CPU seconds', 'Peak MB'];
+
+export function costCells({ wall, cpu, memory }) {
+  const withSpread = ({ median, least, most }, digits) =>
+    `${median.toFixed(digits)} (${least.toFixed(digits)}-${most.toFixed(digits)})`;
+  return [withSpread(wall, 1), withSpread(cpu, 1), withSpread(memory, 0)];
+}
+
+export function ratio(a, b, field = 'wall') {
+  return a && b ? (a[field].median / b[field].median).toFixed(2) : '-';
+}
+
+export function percent(share) {
+  return `${(100 * share).toFixed(1)}%`;
+}

@@ -1,0 +1,79 @@
+// The measurements behind design choices and the sizing page: orchestration, compression and store operations.
+import { brotliCompressSync, brotliDecompressSync, constants, deflateSync, inflateSync } from 'node:zlib';
+import lz4 from 'lz4-napi';
+import { embed } from '../../dist/cli/embedded.js';
+import { Engine } from '../../dist/migration/engine.js';
+import { decodeChunk } from '../../dist/store/chunk.js';
+import { FolderStore } from '../../dist/store/folder-store.js';
+import { orchestrateEmptyRanges } from '../../test/rig/empty-activities.js';
+import { percent, printTable } from '../report.js';
+import { drop, loadTable, TABLES } from '../tables.js';
+import { inScratch } from './peers.js';
+
+const CODECS = {
+  lz4: [lz4.compressSync, lz4.uncompressSync],
+  'deflate 1': [(bytes) => deflateSync(bytes, { level: 1 }), inflateSync],
+  'brotli 1': [
+    (bytes) => brotliCompressSync(bytes, { params: { [constants.BROTLI_PARAM_QUALITY]: 1 } }),
+    brotliDecompressSync,
+  ],
+};
+
+async function orchestration({ scale }) {
+  const rows = [];
+  for (const ranges of [2000, 20_000].map((count) => Math.ceil(count * scale))) {
+    const startedAt = performance.now();
+    const { largestHistory } = await orchestrateEmptyRanges(ranges);
+    rows.push([ranges, ((performance.now() - startedAt) / ranges).toFixed(2), (largestHistory / 1000).toFixed(0)]);
+  }
+  printTable('Orchestration with empty activities', ['Ranges', 'Milliseconds a range', 'Largest history, KB'], rows);
+}
+
+/** Migrates a table in this process, and gives what the store was asked to do. */
+async function stage(bench, name, folder) {
+  const loaded = await loadTable(bench, TABLES[name], Math.ceil(TABLES[name].rows * bench.scale));
+  const [store, calls, chunks] = [new FolderStore(folder), { get: 0, put: 0, replace: 0 }, []];
+  for (const method of Object.keys(calls)) {
+    const original = store[method].bind(store);
+    store[method] = (key, bytes, version) => {
+      calls[method]++;
+      if (bytes && key.endsWith('.chunk')) chunks.push(bytes);
+      return original(key, bytes, version);
+    };
+  }
+  const engine = new Engine(store, {});
+  const { migrations, host } = embed(engine);
+  await migrations.start({ source: bench.source.url, target: bench.target.url, keyspaces: [loaded.keyspace] });
+  await host.whenIdle();
+  await Promise.all([engine.close(), drop(bench, loaded)]);
+  return {
+    calls,
+    rows: loaded.rows,
+    raw: chunks.map((chunk) => Buffer.concat(decodeChunk(chunk).pages.map(({ bytes }) => bytes))),
+  };
+}
+
+export async function internals(bench) {
+  await orchestration(bench);
+  const [codecs, operations] = [[], []];
+  for (const name of ['lines', 'docs', 'series'].filter(bench.wantsTable)) {
+    const { calls, rows, raw } = await inScratch((folder) => stage(bench, name, folder));
+    const bytes = raw.reduce((sum, chunk) => sum + chunk.length, 0);
+    const perGigabyte = (count) => Math.round((count * 2 ** 30) / bytes);
+    operations.push([name, Math.round(bytes / rows), perGigabyte(calls.put + calls.replace), perGigabyte(calls.get)]);
+    for (const [codec, [pack, unpack]] of Object.entries(CODECS)) {
+      const startedAt = performance.now();
+      const packed = raw.map((chunk) => pack(chunk));
+      for (const chunk of packed) unpack(chunk);
+      const size = packed.reduce((sum, chunk) => sum + chunk.length, 0);
+      codecs.push([
+        name,
+        codec,
+        percent(size / bytes),
+        (((performance.now() - startedAt) / 1000) * (2 ** 30 / bytes)).toFixed(1),
+      ]);
+    }
+  }
+  printTable('Compression', ['Table', 'Codec', 'Size', 'Seconds to pack and unpack 1 GB'], codecs);
+  printTable('The store', ['Table', 'Bytes read a row', 'Writes for 1 GB read', 'Reads for 1 GB read'], operations);
+}

@@ -1,0 +1,152 @@
+// Loads into the Cosmos DB simulator with no rate given. Each has rows enough for `--seconds` at its budget.
+import { embed } from '../../dist/cli/embedded.js';
+import { Engine } from '../../dist/migration/engine.js';
+import { openStore } from '../../dist/store/open.js';
+import { startCosmos } from '../../test/rig/cosmos/simulator.js';
+import { waitUntil } from '../../test/rig/tools.js';
+import { startWorkers } from '../../test/rig/workers.js';
+import { measure } from '../measure.js';
+import { percent, printTable } from '../report.js';
+import { countRows, drop, loadTable, skewed, TABLES } from '../tables.js';
+import { cqlferry, sparkCopy } from '../tools/commands.js';
+import { inScratch } from './peers.js';
+
+const BUDGETS = [400, 10_000, 50_000];
+const ROW_RU = 5.07;
+const PARTITION_RU = 10_000;
+// Microsoft's recipe for Cosmos DB.
+const SPARK_RECIPE = [
+  'output.batch.size.rows=1',
+  'output.concurrent.writes=1000',
+  'output.batch.grouping.buffer.size=1000',
+  'output.ignoreNulls=true',
+];
+
+/** Gives what the simulator saw of one load: its charges as [seconds since the first, request units], and the rows that arrived. */
+async function observe(bench, { budget, ruPerSecond = budget, table = TABLES.lines, options }, load) {
+  const loaded = await loadTable({ source: bench.source }, table, Math.ceil((ruPerSecond * bench.seconds) / ROW_RU));
+  const cosmos = await startCosmos(bench.target.server, { ruPerSecond: budget, ...options });
+  await load(loaded, cosmos);
+  const { charges, requests, throttled, requestUnits } = cosmos.statistics;
+  const arrived = await countRows(bench.target, loaded.table);
+  await Promise.all([cosmos.stop(), drop(bench, loaded)]);
+  const start = charges[0]?.[0];
+  const seconds = (charges.at(-1)?.[0] - start) / 1000;
+  const spentIn = (from, to) =>
+    charges.reduce(
+      (sum, [at, charge]) => (at >= start + 1000 * from && at < start + 1000 * to ? sum + charge : sum),
+      0,
+    );
+  return { start, seconds, spentIn, requestUnits, throttledShare: throttled / requests, lost: loaded.rows - arrived };
+}
+
+function byCommand(bench, flags = '') {
+  return ({ keyspace }, cosmos) =>
+    inScratch((store) =>
+      measure(
+        cqlferry(`migrate --source ${bench.source.url} --target ${cosmos.url} --keyspace ${keyspace}${flags}`, store),
+      ),
+    );
+}
+
+function byWorkers(bench, limits = {}) {
+  return async ({ keyspace }, cosmos) => {
+    const { deliver, stop } = await startWorkers(4, bench.azurite.connectionString);
+    const { migrations, host } = embed(new Engine(await openStore(bench.azurite.connectionString), {}), { deliver });
+    await migrations.start({ source: bench.source.url, target: cosmos.url, keyspaces: [keyspace], ...limits });
+    await host.whenIdle();
+    stop();
+  };
+}
+
+function bySpark(bench) {
+  return async (loaded, cosmos) => {
+    await bench.target.script(loaded.keyspace, `CREATE TABLE t (${loaded.definition.columns});`);
+    // The Java driver stamps each request and leaves values unset, so it gets the kinder reading of the service.
+    Object.assign(cosmos.table(loaded.table), { hasFlags: true, takesUnset: true });
+    await measure(await sparkCopy(bench.source.server, cosmos, loaded, SPARK_RECIPE), { mayFail: true });
+  };
+}
+
+async function steadyBudgets(bench) {
+  const loaders = {
+    'one-process': [byCommand(bench)],
+    'four-workers': [byWorkers(bench)],
+    'server-side-retry': [byCommand(bench), { serverSideRetry: true }],
+    'even-refill': [byCommand(bench), { model: 'bucket' }],
+    spark: [bySpark(bench)],
+  };
+  const rows = [];
+  for (const [name, [load, options]] of Object.entries(loaders).filter(([each]) => bench.wants(each))) {
+    for (const budget of (options ? [10_000] : BUDGETS).filter((each) => bench.wantsTable(String(each)))) {
+      const { seconds, requestUnits, throttledShare, lost } = await observe(bench, { budget, options }, load);
+      // A budget comes by the second, and the first is there from the start.
+      rows.push([
+        name,
+        budget,
+        seconds.toFixed(1),
+        percent(requestUnits / (budget * (seconds + 0.5))),
+        percent(throttledShare),
+        lost,
+      ]);
+      console.error(`  ${rows.at(-1).join(' ')}`);
+    }
+  }
+  printTable(
+    'Steady budgets',
+    ['Loader', 'RU/s', 'Seconds', 'Budget used', 'Requests throttled', 'Rows missing'],
+    rows,
+  );
+}
+
+/** Seconds from a change until two seconds in a row use 90% of the new budget. */
+async function recovery(bench, factor) {
+  const [budget, changeAt] = [5000, bench.seconds / 3];
+  const load = byCommand(bench);
+  const { spentIn, throttledShare } = await observe(
+    bench,
+    { budget, ruPerSecond: (budget * (1 + 2 * factor)) / 3 },
+    async (loaded, cosmos) => {
+      const change = () => cosmos.setThroughput(loaded.table, budget * factor);
+      waitUntil(() => cosmos.statistics.charges.length > 0).then(() => setTimeout(change, 1000 * changeAt));
+      await load(loaded, cosmos);
+    },
+  );
+  let seconds = 0;
+  while (seconds < bench.seconds && spentIn(changeAt + seconds, changeAt + seconds + 2) < 1.8 * budget * factor)
+    seconds++;
+  return `back at 90% after ${seconds} s; ${percent(throttledShare)} throttled`;
+}
+
+async function underCap(bench, load) {
+  const { seconds, spentIn, requestUnits } = await observe(bench, { budget: 10_000, ruPerSecond: 3000 }, load);
+  const windows = Array.from({ length: Math.ceil(2 * seconds) }, (_, step) => spentIn(step / 2, step / 2 + 10));
+  return `the fullest 10 s held ${percent(Math.max(...windows) / 30_000)} of the cap; ${percent(requestUnits / seconds / 3000)} on average`;
+}
+
+async function hotPartition(bench) {
+  const { seconds, requestUnits, throttledShare } = await observe(
+    bench,
+    { budget: 50_000, ruPerSecond: 2 * PARTITION_RU, table: skewed('lines') },
+    byCommand(bench),
+  );
+  const allowed = requestUnits / 2 / PARTITION_RU;
+  return `${seconds.toFixed(1)} s, where that partition's limit allows ${allowed.toFixed(1)} s: ${(seconds / allowed).toFixed(2)} times; ${percent(throttledShare)} throttled`;
+}
+
+export async function pacing(bench) {
+  await steadyBudgets(bench);
+  const cases = {
+    halved: () => recovery(bench, 0.5),
+    doubled: () => recovery(bench, 2),
+    cap: () => underCap(bench, byCommand(bench, ' --max-ru-per-second 3000')),
+    'cap-four-workers': () => underCap(bench, byWorkers(bench, { maxRuPerSecond: 3000 })),
+    'hot-partition': () => hotPartition(bench),
+  };
+  const rows = [];
+  for (const name of Object.keys(cases).filter(bench.wants)) {
+    rows.push([name, await cases[name]()]);
+    console.error(`  ${rows.at(-1).join(': ')}`);
+  }
+  printTable('Changes and limits', ['Case', 'Result'], rows);
+}

@@ -1,0 +1,75 @@
+// cqlferry against the tuned Spark connector, cqlsh COPY and a bare copy.
+import { rmSync, writeFileSync } from 'node:fs';
+import { uniqueName } from '../../test/rig/cql.js';
+import { scratchFolder } from '../../test/rig/tools.js';
+import { drawChart } from '../chart.js';
+import { alternate, measure, measureCopy, summarise } from '../measure.js';
+import { COST_HEADINGS, costCells, printTable, ratio } from '../report.js';
+import { drop, loadTable, TABLES } from '../tables.js';
+import { bareCopy, cqlferry, cqlshCopy, migrate, sparkCopy } from '../tools/commands.js';
+import { startDelayProxy } from '../tools/delay-proxy.js';
+
+const ADDED_LATENCY_MS = 5;
+const WARM_UP_COPIES = 2;
+
+export async function inScratch(work) {
+  const folder = scratchFolder('work');
+  return work(folder).finally(() => rmSync(folder, { recursive: true }));
+}
+
+async function measureTable(bench, name) {
+  const loaded = await loadTable(bench, TABLES[name], Math.ceil(TABLES[name].rows * bench.scale));
+  const [from, to] = [bench.source.server, bench.target.server];
+  const slow = await Promise.all([from, to].map((server) => startDelayProxy(server, ADDED_LATENCY_MS)));
+  const copy = (commandsFor) => () =>
+    inScratch(async (folder) => measureCopy(bench, loaded, await commandsFor(folder)));
+  const verifications = [];
+  const contenders = {
+    cqlferry: () =>
+      inScratch(async (store) => {
+        const cost = await measureCopy(bench, loaded, migrate(from, to, loaded, store));
+        if (bench.wants('verify')) verifications.push(await measure(cqlferry(`verify ${loaded.keyspace}`, store)));
+        return cost;
+      }),
+    // It cannot keep more than one writetime a row.
+    ...(name !== 'mixed' && { bare: copy(() => bareCopy(from, to, loaded)) }),
+    spark: copy(() => sparkCopy(from, to, loaded)),
+    cqlsh: copy((folder) => cqlshCopy(from, to, loaded, folder)),
+    ...(name === 'lines' && {
+      azurite: copy(() => migrate(from, to, loaded, bench.azurite.connectionString, uniqueName('run'))),
+      latency: copy((store) => migrate(...slow, loaded, store)),
+    }),
+  };
+
+  for (let round = 0; round < Math.min(WARM_UP_COPIES, bench.repeats - 1); round++) await contenders.cqlferry();
+  verifications.length = 0;
+  const results = await alternate(
+    bench.repeats,
+    Object.fromEntries(Object.entries(contenders).filter(([tool]) => bench.wants(tool))),
+  );
+  for (const proxy of slow) proxy.stop();
+  await drop(bench, loaded);
+  return verifications.length > 0 ? { ...results, verify: summarise(verifications) } : results;
+}
+
+export async function peers(bench) {
+  const results = {};
+  for (const name of Object.keys(TABLES).filter(bench.wantsTable)) {
+    console.error(name);
+    results[name] = await measureTable(bench, name);
+  }
+  const costs = Object.entries(results).flatMap(([table, tools]) =>
+    Object.entries(tools).map(([tool, cost]) => [table, tool, ...costCells(cost)]),
+  );
+  printTable(`Median (least-most) of ${bench.repeats} runs`, ['Table', 'Run', ...COST_HEADINGS], costs);
+  const ratios = Object.entries(results).map(([table, { cqlferry: ours, bare, spark, cqlsh, verify }]) => {
+    const [fastest] = [spark, cqlsh].filter(Boolean).sort((a, b) => a.wall.median - b.wall.median);
+    return [table, ratio(fastest, ours), ratio(fastest, ours, 'cpu'), ratio(ours, bare), ratio(verify, ours)];
+  });
+  printTable(
+    'Ratios',
+    ['Table', "Fastest peer's time / ours", "That peer's CPU / ours", 'Our time / bare copy', 'Verify / migrate'],
+    ratios,
+  );
+  if (bench.chart) writeFileSync(bench.chart, drawChart(results));
+}

@@ -1,0 +1,108 @@
+import { range, uniqueName } from '../test/rig/cql.js';
+import { seededRandom } from '../test/rig/tools.js';
+
+const random = seededRandom('bench');
+const pick = (count) => Math.floor(random() * count);
+const WORDS = [...range(4000, () => [...range(2 + pick(8), () => String.fromCharCode(97 + pick(26)))].join(''))];
+const PROSE = [...range(200_000, () => WORDS[Math.floor(random() ** 2 * WORDS.length)])].join(' ');
+const scatter = (row, count) => (Math.imul(row + 1, 2_654_435_761) >>> 8) % count;
+const prose = (row, length) => PROSE.substr(scatter(row, PROSE.length - length), length);
+
+const SERIES = {
+  rows: 1_000_000,
+  columns: 'k int, at timestamp, temperature double, humidity float, status text, PRIMARY KEY (k, at)',
+  writes: {
+    'INSERT INTO $T (k, at, temperature, humidity, status) VALUES (?, ?, ?, ?, ?)': (row) =>
+      reading(Math.floor(row / 1000), row),
+  },
+};
+const reading = (sensor, row) => [
+  sensor,
+  1_700_000_000_000 + 1000 * row,
+  scatter(row, 4000) / 100,
+  scatter(row, 100),
+  row % 50 ? 'ok' : 'check',
+];
+
+/** Each table's partition key is `k`. `writes` has the values of each statement that makes a row. */
+export const TABLES = {
+  lines: {
+    rows: 1_000_000,
+    columns: 'k int, line int, product text, quantity smallint, cost decimal, PRIMARY KEY (k, line)',
+    writes: {
+      'INSERT INTO $T (k, line, product, quantity, cost) VALUES (?, ?, ?, ?, ?)': (row) => [
+        row >> 2,
+        row & 3,
+        prose(row % 266, 20),
+        1 + scatter(row, 9),
+        `${scatter(row, 3000)}.99`,
+      ],
+    },
+  },
+  docs: {
+    rows: 300_000,
+    columns: 'k bigint PRIMARY KEY, title text, body text',
+    writes: { 'INSERT INTO $T (k, title, body) VALUES (?, ?, ?)': (row) => [row, prose(row + 7, 30), prose(row, 990)] },
+  },
+  series: SERIES,
+  mixed: {
+    rows: 200_000,
+    columns: 'k int PRIMARY KEY, name text, score int, tags set<text>, attributes map<text, int>',
+    writes: {
+      'INSERT INTO $T (k, name, tags, attributes) VALUES (?, ?, ?, ?) USING TIMESTAMP 1600000000000000': (row) => [
+        row,
+        prose(row, 20),
+        [WORDS[row % 99], WORDS[row % 1009]],
+        { size: row % 9 },
+      ],
+      "UPDATE $T USING TIMESTAMP 1700000000000000 SET score = ?, tags = tags + {'later'} WHERE k = ?": (row) => [
+        scatter(row, 100),
+        row,
+      ],
+    },
+  },
+};
+
+/** The same rows, but half of them in one partition. */
+export function skewed(name) {
+  const table = TABLES[name];
+  const [[cql, valuesOf]] = Object.entries(table.writes);
+  if (name === 'docs') {
+    const columns = 'k bigint, n int, title text, body text, PRIMARY KEY (k, n)';
+    const insert = 'INSERT INTO $T (n, k, title, body) VALUES (?, ?, ?, ?)';
+    return { ...table, columns, writes: { [insert]: (row) => [row, ...valuesOf(row).with(0, row % 2 ? -1 : row)] } };
+  }
+  const isHot = (row) => Math.floor(row / 1000) % 2 === 1;
+  const inOnePartition = (row) =>
+    valuesOf(row)
+      .with(0, -1)
+      .with(1, name === 'lines' ? row : valuesOf(row)[1]);
+  return { ...table, writes: { [cql]: (row) => (isHot(row) ? inOnePartition(row) : valuesOf(row)) } };
+}
+
+/** Makes the table `t` in a new keyspace on the source, and empty on the target. */
+export async function loadTable({ source, target }, table, rows, keyspace = uniqueName('bench'), name = 't') {
+  const create = `CREATE TABLE ${name} (${table.columns});`;
+  await Promise.all([source, target].map((database) => database?.script(keyspace, create)));
+  for (const [cql, valuesOf] of Object.entries(table.writes)) {
+    await source.fill(cql.replace('$T', `${keyspace}.${name}`), range(rows, valuesOf), 32);
+  }
+  return { keyspace, table: `${keyspace}.${name}`, rows, definition: table };
+}
+
+export async function drop({ source, target }, { keyspace }) {
+  await Promise.all([source, target].map((database) => database.rows(`DROP KEYSPACE IF EXISTS ${keyspace}`)));
+}
+
+/** Counts by ranges with the driver alone. */
+export async function countRows(database, table) {
+  const bound = (slice) => (slice === 32 ? 2n ** 63n - 1n : -(2n ** 63n) + 2n ** 59n * BigInt(slice));
+  let rows = 0;
+  for (let slice = 0; slice < 32; slice += 2) {
+    const pair = [slice, slice + 1].map((each) =>
+      database.count(`${table} WHERE token(k) > ${bound(each)} AND token(k) <= ${bound(each + 1)}`),
+    );
+    for (const count of await Promise.all(pair)) rows += count;
+  }
+  return rows;
+}

@@ -1,0 +1,72 @@
+// Each gives the commands that copy a loaded table from one server to another.
+import { availableParallelism } from 'node:os';
+import { delimiter, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { cleanEnvironment, MAIN } from '../../test/rig/cli.js';
+import { cqlshCommand } from '../../test/rig/cqlsh.js';
+import { mavenJars, run, scratchFolder } from '../../test/rig/tools.js';
+
+const here = (name) => fileURLToPath(new URL(name, import.meta.url));
+const SPARK = [
+  'org.apache.spark:spark-sql_2.12:3.5.10',
+  'com.datastax.spark:spark-cassandra-connector-assembly_2.12:3.5.1',
+];
+const TUNED = ['output.concurrent.writes=64', 'output.batch.size.bytes=4000', 'output.batch.grouping.key=replica_set'];
+
+export function cqlferry(args, store) {
+  return [
+    {
+      command: process.execPath,
+      args: [MAIN, ...args.split(' ')],
+      options: { env: cleanEnvironment({ CQLFERRY_STORE: store }) },
+    },
+  ];
+}
+
+export function migrate(from, to, { keyspace }, store, id = keyspace) {
+  return cqlferry(`migrate --source ${from.url} --target ${to.url} --keyspace ${keyspace} --id ${id}`, store);
+}
+
+export function bareCopy(from, to, { table, definition }) {
+  const columns = /\((.*?)\)/.exec(Object.keys(definition.writes)[0])[1].split(', ');
+  return [
+    { command: process.execPath, args: [here('bare-copy.js'), String(from.port), String(to.port), table, ...columns] },
+  ];
+}
+
+export async function cqlshCopy(from, to, { table }, folder) {
+  const [file, options] = [join(folder, 'rows.csv'), `WITH NUMPROCESSES=${availableParallelism()}`];
+  return [
+    await cqlshCommand(from, `COPY ${table} TO '${file}' ${options}`),
+    await cqlshCommand(to, `COPY ${table} FROM '${file}' ${options}`),
+  ];
+}
+
+let compiled;
+
+async function compileSparkJob() {
+  const [jars, classes] = [join(await mavenJars('spark-3.5.10', SPARK), '*'), scratchFolder('spark')];
+  await run('javac', ['-proc:none', '-nowarn', '-cp', jars, '-d', classes, here('SparkCopy.java')]);
+  return { classPath: [classes, jars].join(delimiter), folder: classes };
+}
+
+export async function sparkCopy(from, to, { keyspace }, writeOptions = TUNED) {
+  compiled ??= compileSparkJob();
+  const { classPath, folder } = await compiled;
+  const opens = ['sun.nio.ch', 'java.nio', 'java.lang', 'java.lang.invoke', 'java.util', 'sun.util.calendar'].map(
+    (name) => `--add-opens=java.base/${name}=ALL-UNNAMED`,
+  );
+  const args = [
+    '-Xmx2g',
+    `-Djava.io.tmpdir=${folder}`,
+    ...opens,
+    '-cp',
+    classPath,
+    'SparkCopy',
+    String(from.port),
+    String(to.port),
+    keyspace,
+    ...writeOptions,
+  ];
+  return [{ command: 'java', args, options: { cwd: folder, env: { ...process.env, SPARK_LOCAL_IP: '127.0.0.1' } } }];
+}
