@@ -4,7 +4,7 @@
 import { connect } from 'node:net';
 
 const [sourcePort, targetPort, table, ...columns] = process.argv.slice(2);
-const [RANGES, READERS, WRITERS_EACH, BATCH_BYTES, PAGE_BYTES] = [16, 4, 16, 6144, 1 << 20];
+const [RANGES, READERS, WRITERS_EACH, BATCH_BYTES, FEWEST_ROWS, PAGE_BYTES] = [16, 4, 16, 6144, 32, 1 << 20];
 const OPCODE = { error: 0, startup: 1, query: 7, prepare: 9, batch: 13 };
 const short = (value) => Buffer.of(value >> 8, value);
 const int = (value) => Buffer.of(value >> 24, value >> 16, value >> 8, value);
@@ -62,9 +62,9 @@ async function readPage(cql, size, state) {
 
 function* batchesOf({ rows }) {
   for (let offset = 0; offset < rows.length; ) {
-    const batch = Buffer.allocUnsafe(4 * BATCH_BYTES);
+    const batch = Buffer.allocUnsafe(40 << 10);
     let [length, count] = [3, 0];
-    for (const first = offset; offset < rows.length && offset - first < BATCH_BYTES; count++) {
+    for (const first = offset; offset < rows.length && (offset - first < BATCH_BYTES || count < FEWEST_ROWS); count++) {
       const start = offset;
       for (let cell = 0; cell <= columns.length; cell++) offset += 4 + Math.max(0, rows.readInt32BE(offset));
       length += entryStart.copy(batch, length);

@@ -65,30 +65,38 @@ export function executeRequest(
   return { frame: endFrame(writer), statements: [statement] };
 }
 
-/** Builds an unlogged batch. */
-export class BatchFrame {
-  private readonly writer: ByteWriter;
-  private readonly statements = new Set<Prepared>();
-  private count = 0;
+function openEntry(writer: ByteWriter, { id, parameterTypes }: Prepared): ByteWriter {
+  return writer.byte(BATCH_ENTRY_PREPARED).short(id.length).raw(id).short(parameterTypes.length);
+}
 
-  constructor(expectedBytes: number) {
-    this.writer = startFrame(OPCODE.batch, expectedBytes).byte(BATCH_TYPE_UNLOGGED).short(0);
-  }
+/** How an entry of a batch starts. Its values follow. */
+export function entryOpening(statement: Prepared): Buffer {
+  return openEntry(new ByteWriter(32), statement).finish();
+}
 
-  /** Opens an entry. The caller appends exactly `valueCount` values to the returned writer. */
-  open(statement: Prepared, valueCount: number): ByteWriter {
-    this.count++;
-    this.statements.add(statement);
-    return this.writer.byte(BATCH_ENTRY_PREPARED).short(statement.id.length).raw(statement.id).short(valueCount);
-  }
+/** Starts an unlogged batch, with room for entries of this size. */
+export function startBatch(entryBytes: number): ByteWriter {
+  return startFrame(OPCODE.batch, entryBytes + 6)
+    .byte(BATCH_TYPE_UNLOGGED)
+    .short(0);
+}
 
-  add(statement: Prepared, values: BoundValue[]): void {
-    writeValues(this.open(statement, values.length), values);
-  }
+export function endBatch(writer: ByteWriter, count: number, consistency: Consistency): Buffer {
+  writer.short(CONSISTENCY_CODES[consistency]).byte(0);
+  writer.buffer.writeUInt16BE(count, HEADER_BYTES + 1);
+  return endFrame(writer);
+}
 
-  finish(consistency: Consistency): Request {
-    this.writer.short(CONSISTENCY_CODES[consistency]).byte(0);
-    this.writer.buffer.writeUInt16BE(this.count, HEADER_BYTES + 1);
-    return { frame: endFrame(this.writer), statements: this.statements };
-  }
+export function batchRequest(
+  entries: { statement: Prepared; values: BoundValue[] }[],
+  consistency: Consistency,
+): Request {
+  const writer = startBatch(
+    entries.reduce((sum, { statement, values }) => sum + 5 + statement.id.length + sizeOfValues(values), 0),
+  );
+  for (const { statement, values } of entries) writeValues(openEntry(writer, statement), values);
+  return {
+    frame: endBatch(writer, entries.length, consistency),
+    statements: new Set(entries.map(({ statement }) => statement)),
+  };
 }

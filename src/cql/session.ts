@@ -121,12 +121,17 @@ export class Session {
     await this.retrying(() => metadata.refreshKeyspace(keyspace));
     const local = new Set(this.localHosts());
     const sets = new Map<string, Replicas>();
+    // The driver gives one array for each of the ring's ranges.
+    const byRange = new WeakMap<Host[], Replicas>();
     return (routingKey) => {
-      const replicas = metadata.getReplicas(keyspace, routingKey)?.filter((host) => local.has(host));
-      if (!replicas) return undefined;
-      const name = String(replicas.map((host) => host.address).sort());
-      if (!sets.has(name)) sets.set(name, replicas);
-      return sets.get(name);
+      const all = metadata.getReplicas(keyspace, routingKey);
+      if (all && !byRange.has(all)) {
+        const replicas = all.filter((host) => local.has(host));
+        const name = String(replicas.map((host) => host.address).sort());
+        if (!sets.has(name)) sets.set(name, replicas);
+        byRange.set(all, sets.get(name)!);
+      }
+      return byRange.get(all);
     };
   }
 

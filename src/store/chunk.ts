@@ -9,7 +9,10 @@ import { PermanentError } from '../support/errors.js';
 export const CHUNK_VERSION = 1;
 
 const MAGIC = Buffer.from('CQLF');
-const CODEC_LZ4 = 1;
+const CODEC = { none: 0, lz4: 1 };
+// Prose and packed blobs hardly shrink under LZ4, and trying would be the largest cost of copying them.
+const TRIAL_BYTES = 32 << 10;
+const WORTHWHILE_SIZE = 2 / 3;
 const OFFSET = { checksum: 4, version: 8, codec: 10, payload: 11 };
 
 /** What a snapshot remembers of a row on the target, beyond its cells. */
@@ -48,17 +51,20 @@ export function encodeChunk({ pages, notes }: Chunk): Buffer {
     notes,
   };
   const headerBytes = Buffer.from(JSON.stringify(header));
-  const payload = compressSync(
-    Buffer.concat([intBytes(headerBytes.length), headerBytes, ...pages.map((page) => page.bytes)]),
-  );
-
-  const chunk = Buffer.allocUnsafe(OFFSET.payload + payload.length);
+  const body = [intBytes(headerBytes.length), headerBytes, ...pages.map((page) => page.bytes)];
+  const codec = compressesWell(pages) ? CODEC.lz4 : CODEC.none;
+  const payload = codec === CODEC.lz4 ? [compressSync(Buffer.concat(body))] : body;
+  const chunk = Buffer.concat([Buffer.alloc(OFFSET.payload), ...payload]);
   MAGIC.copy(chunk);
   chunk.writeUInt16BE(CHUNK_VERSION, OFFSET.version);
-  chunk.writeUInt8(CODEC_LZ4, OFFSET.codec);
-  payload.copy(chunk, OFFSET.payload);
+  chunk.writeUInt8(codec, OFFSET.codec);
   chunk.writeUInt32BE(crc32(chunk.subarray(OFFSET.version)), OFFSET.checksum);
   return chunk;
+}
+
+function compressesWell(pages: RowPage[]): boolean {
+  const trial = pages[pages.length >> 1]?.bytes.subarray(0, TRIAL_BYTES);
+  return !trial || trial.length < TRIAL_BYTES || compressSync(trial).length <= WORTHWHILE_SIZE * trial.length;
 }
 
 export function decodeChunk(chunk: Buffer | undefined): Chunk {
@@ -68,11 +74,12 @@ export function decodeChunk(chunk: Buffer | undefined): Chunk {
     chunk.subarray(0, MAGIC.length).equals(MAGIC) &&
     chunk.readUInt32BE(OFFSET.checksum) === crc32(chunk.subarray(OFFSET.version));
   if (!isIntact) throw new DamagedChunkError('A staged chunk fails its checksum');
-  if (chunk.readUInt16BE(OFFSET.version) > CHUNK_VERSION || chunk[OFFSET.codec] !== CODEC_LZ4) {
+  if (chunk.readUInt16BE(OFFSET.version) > CHUNK_VERSION || chunk[OFFSET.codec]! > CODEC.lz4) {
     throw new PermanentError('A staged chunk was written by a newer cqlferry; upgrade this one');
   }
 
-  const body = uncompressSync(chunk.subarray(OFFSET.payload));
+  const payload = chunk.subarray(OFFSET.payload);
+  const body = chunk[OFFSET.codec] === CODEC.lz4 ? uncompressSync(payload) : payload;
   let offset = 4 + body.readInt32BE();
   const header: Header = JSON.parse(body.toString('utf8', 4, offset));
   const layout = new Layout(header.columns);

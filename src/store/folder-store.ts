@@ -1,8 +1,20 @@
 import { createHash, randomUUID } from 'node:crypto';
-import { createReadStream, mkdirSync, readFileSync, renameSync, rmdirSync, statSync } from 'node:fs';
-import { mkdir, open, readdir, readFile, rename, rm, stat } from 'node:fs/promises';
+import {
+  closeSync,
+  createReadStream,
+  fdatasync,
+  mkdirSync,
+  openSync,
+  readFileSync,
+  renameSync,
+  rmdirSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
+import { readdir, rm, stat } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
+import { promisify } from 'node:util';
 import { sleep } from '../support/time.js';
 import { DEFAULT_PAGE_KEYS, keyParts } from './keys.js';
 import type { KeyPage, Store, StoredObject } from './store.js';
@@ -12,6 +24,9 @@ const STALE_LOCK_MS = 3000;
 const LOCK_POLL_MS = 5;
 // Staged chunks are a copy of the user's database.
 const OWNER_ONLY = { folder: 0o700, file: 0o600 };
+
+// Only this waits for the disk. Calls that the page cache answers cost less made directly than in the thread pool.
+const flush = promisify(fdatasync);
 
 function codeOf(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException).code;
@@ -35,7 +50,7 @@ export class FolderStore implements Store {
   }
 
   async get(key: string): Promise<StoredObject | undefined> {
-    const bytes = await readFile(this.pathOf(key)).catch(undefinedIfMissing);
+    const bytes = readIfPresent(this.pathOf(key));
     if (!bytes) return undefined;
     return {
       bytes,
@@ -53,7 +68,7 @@ export class FolderStore implements Store {
 
   async put(key: string, bytes: Buffer): Promise<void> {
     const path = this.pathOf(key);
-    await rename(await this.writeDraft(path, bytes), path);
+    renameSync(await this.writeDraft(path, bytes), path);
   }
 
   async replace(key: string, bytes: Buffer, version: string | undefined): Promise<string | undefined> {
@@ -113,30 +128,41 @@ export class FolderStore implements Store {
   /** Writes beside the final place and flushes, so that neither a kill nor a power cut leaves half an object. */
   private async writeDraft(path: string, bytes: Buffer): Promise<string> {
     const draft = join(dirname(path), `.${randomUUID()}.draft`);
-    const file = await open(draft, 'wx', OWNER_ONLY.file).catch(async (error: unknown) => {
-      if (codeOf(error) !== 'ENOENT') throw error;
-      await mkdir(dirname(path), { recursive: true, mode: OWNER_ONLY.folder });
-      return open(draft, 'wx', OWNER_ONLY.file);
-    });
+    const file = createFile(draft);
     try {
-      await file.writeFile(bytes);
-      await file.datasync();
+      writeFileSync(file, bytes);
+      await flush(file);
     } catch (error) {
       await rm(draft, { force: true });
       throw error;
     } finally {
-      await file.close();
+      closeSync(file);
     }
     return draft;
   }
 }
 
-function currentVersion(path: string): string | undefined {
+function createFile(path: string): number {
   try {
-    return versionOf(readFileSync(path));
+    return openSync(path, 'wx', OWNER_ONLY.file);
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT') throw error;
+    mkdirSync(dirname(path), { recursive: true, mode: OWNER_ONLY.folder });
+    return openSync(path, 'wx', OWNER_ONLY.file);
+  }
+}
+
+function readIfPresent(path: string): Buffer | undefined {
+  try {
+    return readFileSync(path);
   } catch (error) {
     return undefinedIfMissing(error);
   }
+}
+
+function currentVersion(path: string): string | undefined {
+  const bytes = readIfPresent(path);
+  return bytes && versionOf(bytes);
 }
 
 function tryLock(lock: string): boolean {

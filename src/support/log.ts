@@ -1,12 +1,17 @@
-import { pino } from 'pino';
+import { createRequire } from 'node:module';
 
 export type LogLevel = 'debug' | 'info' | 'warn' | 'error';
 export type LogFields = Record<string, string | number | boolean | undefined>;
 export type LogSink = (level: LogLevel, message: string, fields: LogFields) => void;
 
 // Silent unless asked for: a terminal shows progress bars, and Azure reads the sinks below.
-const standardError = pino({ level: process.env.CQLFERRY_LOG_LEVEL ?? 'silent' }, process.stderr);
-const sinks = new Set<LogSink>([(level, message, fields) => standardError[level](fields, message)]);
+const sinks = new Set<LogSink>();
+if (process.env.CQLFERRY_LOG_LEVEL) {
+  const { pino, levels } = createRequire(import.meta.url)('pino') as typeof import('pino');
+  const asked = process.env.CQLFERRY_LOG_LEVEL.toLowerCase();
+  const standardError = pino({ level: asked in levels.values || asked === 'silent' ? asked : 'info' }, process.stderr);
+  sinks.add((level, message, fields) => standardError[level](fields, message));
+}
 
 /** Sends every later entry to `sink` too, until the returned function is called. */
 export function addLogSink(sink: LogSink): () => void {

@@ -25,6 +25,10 @@ export class RateLimiter {
     private readonly admit: (cost: number) => boolean = () => true,
   ) {}
 
+  get isUnlimited(): boolean {
+    return this.rate() === Number.POSITIVE_INFINITY;
+  }
+
   get hasBacklog(): boolean {
     return this.waiters.length > 0;
   }

@@ -20,6 +20,8 @@ export class Layout {
   readonly partitionKeyCount: number;
   readonly keyCount: number;
   readonly staticCount: number;
+  readonly keyColumns: LayoutColumn[];
+  readonly valueColumns: LayoutColumn[];
   readonly timedColumns: LayoutColumn[];
   readonly cellCount: number;
   /** Equal for layouts whose rows can be compared byte for byte. */
@@ -32,18 +34,12 @@ export class Layout {
     this.partitionKeyCount = columns.filter((column) => column.kind === 'partition_key').length;
     this.keyCount = columns.filter(isKey).length;
     this.staticCount = columns.filter((column) => column.kind === 'static').length;
+    this.keyColumns = this.columns.slice(0, this.keyCount);
+    this.valueColumns = this.columns.slice(this.keyCount);
     this.timedColumns = this.columns.filter((column) => column.timed);
     this.cellCount = columns.length + 2 * this.timedColumns.length;
     this.signature = JSON.stringify(this.columns.map(({ name, kind, timed }) => [name, kind, timed]));
     this.byName = new Map(columns.map((column) => [column.name, column]));
-  }
-
-  get keyColumns(): LayoutColumn[] {
-    return this.columns.slice(0, this.keyCount);
-  }
-
-  get valueColumns(): LayoutColumn[] {
-    return this.columns.slice(this.keyCount);
   }
 
   get selectList(): string {

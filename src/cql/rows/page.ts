@@ -20,10 +20,7 @@ export class RowPage {
     readonly readAt: number,
   ) {
     const all = bytes ?? NO_BYTES;
-    this.offsets = new Uint32Array(count + 1);
-    for (let index = 0; index < count; index++) {
-      this.offsets[index + 1] = skipValues(all, this.offsets[index]!, layout.cellCount);
-    }
+    this.offsets = findRows(all, count, layout.cellCount);
     this.bytes = all.subarray(0, this.offsets[count]);
   }
 
@@ -60,6 +57,16 @@ export class RowPage {
     return this.bytes.subarray(this.offsets[index], this.partitionEnd(index));
   }
 
+  opensPartition(index: number): boolean {
+    if (index === 0) return true;
+    const { bytes, offsets } = this;
+    const [start, before] = [offsets[index]!, offsets[index - 1]!];
+    for (let position = this.partitionEnd(index) - 1; position >= start; position--) {
+      if (bytes[position] !== bytes[before + position - start]) return true;
+    }
+    return false;
+  }
+
   isStatic(index: number): boolean {
     return this.firstClusteringLength(index) < 0;
   }
@@ -92,4 +99,18 @@ export class RowPage {
     const hasClustering = this.layout.keyCount > this.layout.partitionKeyCount;
     return hasClustering ? lengthAt(this.bytes, this.partitionEnd(index)) : 0;
   }
+}
+
+function findRows(bytes: Buffer, count: number, cellCount: number): Uint32Array {
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const offsets = new Uint32Array(count + 1);
+  let offset = 0;
+  for (let index = 1; index <= count; index++) {
+    for (let cell = 0; cell < cellCount; cell++) {
+      const length = view.getInt32(offset);
+      offset += length > 0 ? 4 + length : 4;
+    }
+    offsets[index] = offset;
+  }
+  return offsets;
 }

@@ -7,7 +7,6 @@ const BYTES_PER_CELL = 16;
 
 /** A change that is already worked out, for a sync or a repair. */
 export class ChangedRow implements PendingRow {
-  readonly index = 0;
   readonly bytes: number;
   outcome?: Outcome;
 

@@ -1,7 +1,9 @@
+import type { RowPage } from '../../cql/rows/page.js';
 import type { Chunk } from '../../store/chunk.js';
 import type { Document } from '../../store/document.js';
 import { RowSet } from '../../store/row-set.js';
 import type { Outcome } from '../../targets/writing/pending-row.js';
+import type { PlainWork } from '../../targets/writing/plain-writer.js';
 import type { TableJob } from '../running/table-job.js';
 import type { Shaper } from '../shaping/shaper.js';
 import type { Rejections } from '../state/files.js';
@@ -17,6 +19,7 @@ export class ChunkLoad implements StagedRowOwner {
   /** Rows that were rejected in this activity. */
   readonly newlyRejected: StagedRow[] = [];
 
+  private readonly rowCount: number;
   private readonly counts: Tally;
   private readonly settled: RowSet;
   private readonly rejected: RowSet;
@@ -33,6 +36,7 @@ export class ChunkLoad implements StagedRowOwner {
     position: number,
   ) {
     const rowCount = chunk.pages.reduce((sum, page) => sum + page.count, 0);
+    this.rowCount = rowCount;
     this.shaper = job.shaper;
     this.counts = sumCounts(entry.counts);
     entry.counts = this.counts;
@@ -46,28 +50,38 @@ export class ChunkLoad implements StagedRowOwner {
     return this.unsettledCount === 0;
   }
 
-  /** Gives the rows still to be written. With `retriesRejected`, those rejected before are among them. */
-  async open(retriesRejected: boolean): Promise<StagedRow[]> {
+  /** With `retriesRejected`, the rows that were rejected before are to be written again. */
+  async open(retriesRejected: boolean): Promise<void> {
     const hasHistory = this.entry.loaded || this.entry.settled !== undefined;
     for (const rejection of (hasHistory ? await this.document.read() : undefined)?.rows ?? []) {
       // The list is stored ahead of the checkpoint, so it may name rows that the checkpoint does not know of.
       if (this.rejected.has(rejection.row!)) this.rejections.set(rejection.row!, rejection);
       else this.rejectionsVersion++;
     }
-    const rows: StagedRow[] = [];
-    let position = 0;
-    for (const page of this.chunk.pages) {
-      const isDirect = this.shaper.isDirect && page.layout.signature === this.shaper.sourceLayout.signature;
-      for (let index = 0; index < page.count; index++, position++) {
-        const isRetried = retriesRejected && this.rejected.has(position);
-        if (this.settled.has(position) && !isRetried) continue;
-        const row = new StagedRow(this, page, index, position, isDirect);
-        if (isRetried) this.forgetRejection(row);
-        rows.push(row);
-      }
-    }
-    this.unsettledCount = rows.length;
-    return rows;
+    this.unsettledCount = hasHistory ? this.rowsWhere((position) => !this.settled.has(position)).length : this.rowCount;
+    for (const row of retriesRejected ? this.rowsWhere((position) => this.rejected.has(position)) : [])
+      this.forgetRejection(row);
+  }
+
+  unsettledRows(): StagedRow[] {
+    return this.rowsWhere((position) => !this.settled.has(position));
+  }
+
+  /** The pages whose raw rows have the target's cells in the target's order. */
+  plainWork(): PlainWork[] {
+    const { shaper, settled } = this;
+    const direct = this.placedPages().filter(
+      ({ page }) => shaper.isDirect && page.layout.signature === shaper.sourceLayout.signature,
+    );
+    return direct.map(({ page, first }) => ({
+      page,
+      isWanted: (index) => !settled.has(first + index),
+      onWritten: (indexes) => {
+        for (const index of indexes) settled.add(first + index);
+        this.unsettledCount -= indexes.length;
+        this.counts.rowsWritten += indexes.length;
+      },
+    }));
   }
 
   settle(row: StagedRow, outcome: Outcome | { kind: 'gone' }): void {
@@ -107,6 +121,25 @@ export class ChunkLoad implements StagedRowOwner {
     this.entry.rejected =
       this.counts.rowsRejected > (this.entry.unreadable ?? 0) ? this.rejected.toString() : undefined;
     return isStored ? undefined : this.storeRejections();
+  }
+
+  /** Each page, with the position in the chunk of its first row. */
+  private placedPages(): { page: RowPage; first: number }[] {
+    let rows = 0;
+    return this.chunk.pages.map((page) => {
+      rows += page.count;
+      return { page, first: rows - page.count };
+    });
+  }
+
+  private rowsWhere(isChosen: (position: number) => boolean): StagedRow[] {
+    const rows: StagedRow[] = [];
+    for (const { page, first } of this.placedPages()) {
+      for (let index = 0; index < page.count; index++) {
+        if (isChosen(first + index)) rows.push(new StagedRow(this, page, index, first + index));
+      }
+    }
+    return rows;
   }
 
   private async storeRejections(): Promise<void> {

@@ -33,12 +33,14 @@ async function loadChunk(job: TableJob, writer: TableWriter, position: number): 
   const entry = checkpoint.state.chunks[position]!;
   const isRetry = retriesRejected(job, entry);
   const progress = new ChunkLoad(job, entry, chunk, position);
-  const rows = await progress.open(isRetry);
+  await progress.open(isRetry);
   entry.run = job.watcher.run;
   checkpoint.beforeSave = () => progress.prepareSave();
 
   const isOverErrorBudget = (): boolean => progress.newlyRejected.length > 0 && rejectedInUnit(job) > errorBudget(job);
-  await writer.write(rows, () => job.isOverBudget || isOverErrorBudget());
+  const shouldStop = (): boolean => job.isOverBudget || isOverErrorBudget();
+  await writer.writePlain(progress.plainWork(), shouldStop);
+  if (!progress.isComplete && !shouldStop()) await writer.write(progress.unsettledRows(), shouldStop);
   if (isRetry && !job.record.spec.import) await retryFromSource(job, writer, progress);
   await checkpoint.save();
   checkpoint.beforeSave = undefined;
@@ -72,7 +74,7 @@ async function retryFromSource(job: TableJob, writer: TableWriter, progress: Chu
       const fresh = found[position];
       if (fresh?.page.rawRow(fresh.index).equals(row.source.rawRow(row.index))) continue;
       progress.forgetRejection(row);
-      if (fresh) changed.push(new StagedRow(progress, fresh.page, fresh.index, row.position, false));
+      if (fresh) changed.push(new StagedRow(progress, fresh.page, fresh.index, row.position));
       else progress.settle(row, { kind: 'gone' });
     }
     await writer.write(changed);

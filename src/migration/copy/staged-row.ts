@@ -13,7 +13,6 @@ export interface StagedRowOwner {
 /** A row of a staged chunk, to be written whole. */
 export class StagedRow implements PendingRow {
   readonly bytes: number;
-  readonly page: RowPage | undefined;
 
   /** `position` counts from the start of the chunk, `index` from the start of the page. */
   constructor(
@@ -21,10 +20,8 @@ export class StagedRow implements PendingRow {
     readonly source: RowPage,
     readonly index: number,
     readonly position: number,
-    isDirect: boolean,
   ) {
     this.bytes = source.sizeOf(index);
-    this.page = isDirect ? source : undefined;
   }
 
   routingKey(): Buffer {

@@ -17,9 +17,9 @@ export function readGate(rows: RateLimiter, bytes: RateLimiter): Gate {
 
 export function withByteLimit(gate: Gate, bytes: RateLimiter): Gate {
   return {
-    async pass(demand, send, signal) {
-      await bytes.acquire(demand.bytes, signal);
-      return gate.pass(demand, send, signal);
+    pass(demand, send, signal) {
+      if (bytes.isUnlimited) return gate.pass(demand, send, signal);
+      return bytes.acquire(demand.bytes, signal).then(() => gate.pass(demand, send, signal));
     },
   };
 }

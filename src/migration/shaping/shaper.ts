@@ -17,6 +17,7 @@ export class Shaper {
   /** True when a source's raw row has the target's cells in the target's order. */
   readonly isDirect: boolean;
   readonly keepsKey: boolean;
+  private readonly changesNothing: boolean;
 
   /** For each part of the target's key, its position in the source's, or its constant value. */
   private readonly keyParts: (number | Buffer)[];
@@ -31,6 +32,8 @@ export class Shaper {
     const isInPlace = (column: TargetColumn, position: number): boolean =>
       column.from === source[position]?.name && column.kind === source[position]?.kind;
     this.isDirect = source.length === target.length && target.every(isInPlace);
+    this.changesNothing =
+      this.isDirect && table.shape.ttl === undefined && target.every(({ name, from }) => name === from);
     this.keepsKey = this.sourceLayout.keyCount === this.targetLayout.keyCount && target.filter(isKey).every(isInPlace);
 
     const constantOf = (column: TargetColumn): Buffer => Buffer.from(column.constant!, 'base64');
@@ -46,6 +49,7 @@ export class Shaper {
   }
 
   toTarget(row: Row): Row {
+    if (this.changesNothing) return row;
     let columns: Columns = new Map();
     for (const { name, from } of this.valueColumns) {
       const cells = from === undefined ? undefined : row.columns.get(from);

@@ -1,21 +1,32 @@
+import { routingKey } from '../../cql/ring.js';
+import type { RowPage } from '../../cql/rows/page.js';
 import type { Replicas } from '../../cql/session.js';
-import type { Batcher } from '../target.js';
+import type { Batcher, PageBatch, PageBatcher } from '../target.js';
 import { type Batch, emptyBatch, type PendingRow } from '../writing/pending-row.js';
 
-// Raw rows are larger than the mutations they become, so this stays near the server's 5 KB warning.
-const BATCH_BYTES = 6144;
+// Raw rows are larger than the mutations they become, so this stays below the server's 5 KB warning.
+const QUIET_BYTES = 6144;
+// With large rows a quiet batch holds too few to pay for its request. It then grows toward the server's 50 KB limit.
+const FEWEST_ROWS = 32;
+const LARGEST_BYTES = 36 << 10;
 
 export type ReplicaFinder = (routingKey: Buffer) => Replicas | undefined;
 
 /** Packs rows by size into batches that each stay within one replica set. */
-export class ReplicaBatcher implements Batcher {
-  private maxBytes = BATCH_BYTES;
+export class ReplicaBatcher implements Batcher, PageBatcher {
+  readonly pages: PageBatcher = this;
+  private maxBytes = LARGEST_BYTES;
 
   /** `findReplicas` is left out for a cluster of one node. */
   constructor(
-    readonly concurrency: number,
+    readonly pageConcurrency: number,
     private readonly findReplicas?: ReplicaFinder,
   ) {}
+
+  /** Decoded rows take far more memory than raw ones, so fewer of them wait for their turn. */
+  get concurrency(): number {
+    return this.pageConcurrency / 4;
+  }
 
   *group(rows: PendingRow[]): Iterable<Batch> {
     const open = new Map<Replicas | undefined, Batch>();
@@ -28,7 +39,7 @@ export class ReplicaBatcher implements Batcher {
         lastKey = key;
       }
       let batch = open.get(replicas);
-      if (!batch || batch.bytes + row.bytes > this.maxBytes) {
+      if (!batch || this.isTooLarge(batch.rows.length + 1, batch.bytes + row.bytes)) {
         if (batch) yield batch;
         batch = { ...emptyBatch(), replicas };
         open.set(replicas, batch);
@@ -39,7 +50,42 @@ export class ReplicaBatcher implements Batcher {
     yield* open.values();
   }
 
+  *groupPage(page: RowPage, isWanted: (index: number) => boolean): Iterable<PageBatch> {
+    for (const [replicas, indexes] of this.byReplicas(page, isWanted)) {
+      for (let start = 0; start < indexes.length; ) {
+        const batch = this.batchFrom(page, indexes, start);
+        yield { ...batch, replicas };
+        start += batch.indexes.length;
+      }
+    }
+  }
+
   shrinkBelow(batch: Batch): void {
     this.maxBytes = Math.min(this.maxBytes, batch.bytes / 2);
+  }
+
+  private isTooLarge(rows: number, bytes: number): boolean {
+    return bytes > this.maxBytes || (bytes > QUIET_BYTES && rows > FEWEST_ROWS);
+  }
+
+  private batchFrom(page: RowPage, indexes: number[], start: number): PageBatch {
+    let [end, bytes] = [start, 0];
+    do bytes += page.sizeOf(indexes[end++]!);
+    while (end < indexes.length && !this.isTooLarge(end - start + 1, bytes + page.sizeOf(indexes[end]!)));
+    return { indexes: indexes.slice(start, end), bytes };
+  }
+
+  private byReplicas(page: RowPage, isWanted: (index: number) => boolean): Map<Replicas | undefined, number[]> {
+    const groups = new Map<Replicas | undefined, number[]>([[undefined, []]]);
+    let group = groups.get(undefined)!;
+    for (let index = 0; index < page.count; index++) {
+      if (this.findReplicas && page.opensPartition(index)) {
+        const replicas = this.findReplicas(routingKey(page.key(index).slice(0, page.layout.partitionKeyCount)));
+        group = groups.get(replicas) ?? [];
+        groups.set(replicas, group);
+      }
+      if (isWanted(index)) group.push(index);
+    }
+    return groups;
   }
 }

@@ -1,4 +1,3 @@
-import type { RowPage } from '../../cql/rows/page.js';
 import type { Replicas } from '../../cql/session.js';
 import type { RowChange } from './row-change.js';
 
@@ -11,9 +10,6 @@ export type Outcome =
 /** A row on its way to the target. It is decoded only if it has to be. */
 export interface PendingRow {
   readonly bytes: number;
-  /** Set when the raw row at `index` is to be written just as it is. */
-  readonly page?: RowPage;
-  readonly index: number;
   routingKey(): Buffer;
   /** Undefined when the row has expired. */
   change(): RowChange | undefined;

@@ -1,123 +1,157 @@
-import { type ByteWriter, bigintBytes, lengthAt, UNSET_LENGTH } from '../../cql/bytes.js';
-import type { BatchFrame, Prepared } from '../../cql/frames.js';
-import type { Layout } from '../../cql/rows/layout.js';
+import { UNSET_LENGTH } from '../../cql/bytes.js';
+import type { Consistency } from '../../cql/consistency.js';
+import { endBatch, entryOpening, type Prepared, type Request, startBatch } from '../../cql/frames.js';
 import type { RowPage } from '../../cql/rows/page.js';
 import { isMultiCell } from '../../cql/types.js';
+import { nowInSeconds } from '../../support/time.js';
 import { KEY_ONLY_WRITETIME } from './row-change.js';
-import { secondsLeft } from './statements.js';
 
-const KEY_ONLY_BYTES = bigintBytes(KEY_ONLY_WRITETIME);
 const WRITETIME_BYTES = 8;
 const TTL_BYTES = 4;
+const TIMES_BYTES = 4 + WRITETIME_BYTES + 4 + TTL_BYTES;
+// Below this size a loop beats the call that copies.
+const SHORT_COPY_BYTES = 192;
+const NONE = -1;
+
+function viewOf(bytes: Buffer): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+}
 
 /**
  * The fast path. A plain row has one writetime and TTL, and no static or multi-cell value. Its keys and values
- * already are the values of one INSERT, so they are copied into the batch with no object made for any cell.
+ * already are the values of one INSERT, so they are copied into the batch with no object made for any row.
  */
 export class PlainRows {
-  /** For each value column, whether a plain row may have a value in it. */
-  private readonly mayBePresent: boolean[];
+  private readonly input: DataView;
+  /** For each column, 1 if a plain row may have a value in it. */
+  private readonly mayBePresent: Uint8Array;
+  private readonly keyCount: number;
+  private readonly timedCount: number;
+  // What `inspect` last found.
+  private valuesEnd = 0;
+  private hasNull = false;
+  private writetimeAt = NONE;
+  private ttl = 0;
 
-  constructor(
-    private readonly layout: Layout,
-    private readonly insert: Prepared,
-  ) {
-    this.mayBePresent = layout.valueColumns.map(
-      (column) => column.kind === 'regular' && column.timed && !isMultiCell(column.type),
+  constructor(private readonly page: RowPage) {
+    const { columns, keyCount, timedColumns } = page.layout;
+    this.input = viewOf(page.bytes);
+    this.keyCount = keyCount;
+    this.timedCount = timedColumns.length;
+    this.mayBePresent = Uint8Array.from(columns, ({ kind, timed, type }, position) =>
+      Number(position < keyCount || (kind === 'regular' && timed && !isMultiCell(type))),
     );
   }
 
-  /** False also for a row that has expired by `nowSeconds`. */
-  accepts(page: RowPage, index: number, nowSeconds: number): boolean {
-    const { bytes } = page;
-    const { keyCount, timedColumns } = this.layout;
-    let offset = page.offsets[index]!;
-    for (let key = 0; key < keyCount; key++) {
-      const length = lengthAt(bytes, offset);
-      if (length < 0) return false;
-      offset += 4 + length;
-    }
-    let presentCount = 0;
-    for (const mayBePresent of this.mayBePresent) {
-      const length = lengthAt(bytes, offset);
-      if (length >= 0 && !mayBePresent) return false;
-      if (length >= 0) presentCount++;
-      offset += length > 0 ? 4 + length : 4;
-    }
-    if (countEqual(bytes, offset, timedColumns.length, WRITETIME_BYTES) !== presentCount) return false;
+  hasPlain(indexes: number[]): boolean {
+    const age = this.age();
+    return indexes.some((index) => this.inspect(index, age));
+  }
 
-    const ttlsStart = offset + 4 * timedColumns.length + WRITETIME_BYTES * presentCount;
-    const ttlCount = countEqual(bytes, ttlsStart, timedColumns.length, TTL_BYTES);
-    if (ttlCount === 0) return true;
-    return (
-      ttlCount === presentCount && expiryOf(page, firstPresent(bytes, ttlsStart, timedColumns.length)) > nowSeconds
+  /** A batch of those rows that are plain and have not expired by now, and which rows those are. */
+  toBatch(indexes: number[], insert: Prepared, consistency: Consistency): { request: Request; rows: number[] } {
+    const { page, input } = this;
+    const opening = viewOf(entryOpening(insert));
+    let room = 0;
+    for (const index of indexes) room += opening.byteLength + page.sizeOf(index) + TIMES_BYTES;
+    const writer = startBatch(room);
+    const output = viewOf(writer.buffer);
+    const age = this.age();
+    const rows: number[] = [];
+    let end = writer.length;
+    for (const index of indexes) {
+      if (!this.inspect(index, age)) continue;
+      const valuesStart = copy(opening, 0, opening.byteLength, output, end);
+      end = copy(input, page.offsets[index]!, this.valuesEnd, output, valuesStart);
+      if (this.hasNull) unsetNulls(output, valuesStart, end);
+      this.writeTimes(output, end);
+      end += TIMES_BYTES;
+      rows.push(index);
+    }
+    writer.length = end;
+    return { request: { frame: endBatch(writer, rows.length, consistency), statements: [insert] }, rows };
+  }
+
+  /** Seconds since the page was read. */
+  private age(): number {
+    return nowInSeconds() - Math.floor(this.page.readAt / 1000);
+  }
+
+  private inspect(index: number, age: number): boolean {
+    const { input, mayBePresent, keyCount } = this;
+    let offset = this.page.offsets[index]!;
+    let present = 0;
+    for (let column = 0; column < mayBePresent.length; column++) {
+      const length = input.getInt32(offset);
+      offset += 4;
+      if (length < 0 ? column < keyCount : mayBePresent[column] === 0) return false;
+      if (length < 0) continue;
+      offset += length;
+      present++;
+    }
+    const cellCount = present - keyCount;
+    this.valuesEnd = offset;
+    this.hasNull = present < mayBePresent.length;
+    this.writetimeAt = cellCount === 0 ? NONE : this.findShared(offset, WRITETIME_BYTES, cellCount);
+    if (cellCount > 0 && this.writetimeAt === NONE) return false;
+
+    // TTLs end the row, and a row with none has only their lengths left.
+    const ttlsStart = offset + 4 * this.timedCount + WRITETIME_BYTES * cellCount;
+    this.ttl = 0;
+    if (ttlsStart + 4 * this.timedCount === this.page.offsets[index + 1]) return true;
+    const ttlAt = this.findShared(ttlsStart, TTL_BYTES, cellCount);
+    this.ttl = ttlAt === NONE ? 0 : input.getInt32(ttlAt) - age;
+    return this.ttl > 0;
+  }
+
+  /** Where the first of a row's writetimes or TTLs lies, if it has `expected` of them, all of this width and equal. */
+  private findShared(start: number, width: number, expected: number): number {
+    const { input } = this;
+    const last = width - 4;
+    let first = NONE;
+    let present = 0;
+    let offset = start;
+    for (let slot = 0; slot < this.timedCount; slot++) {
+      const length = input.getInt32(offset);
+      offset += 4;
+      if (length < 0) continue;
+      if (length !== width) return NONE;
+      if (present++ === 0) first = offset;
+      else if (input.getInt32(offset) !== input.getInt32(first)) return NONE;
+      else if (input.getInt32(offset + last) !== input.getInt32(first + last)) return NONE;
+      offset += width;
+    }
+    return present === expected ? first : NONE;
+  }
+
+  private writeTimes(output: DataView, at: number): void {
+    output.setInt32(at, WRITETIME_BYTES);
+    if (this.writetimeAt === NONE) output.setBigInt64(at + 4, KEY_ONLY_WRITETIME);
+    else copy(this.input, this.writetimeAt, this.writetimeAt + WRITETIME_BYTES, output, at + 4);
+    output.setInt32(at + 4 + WRITETIME_BYTES, TTL_BYTES);
+    output.setInt32(at + 8 + WRITETIME_BYTES, this.ttl);
+  }
+}
+
+/** Copies at least four bytes, and gives the offset after them in `output`. */
+function copy(input: DataView, start: number, end: number, output: DataView, to: number): number {
+  const size = end - start;
+  if (size > SHORT_COPY_BYTES) {
+    new Uint8Array(output.buffer, output.byteOffset + to).set(
+      new Uint8Array(input.buffer, input.byteOffset + start, size),
     );
+    return to + size;
   }
-
-  /** Only for a row that `accepts` has passed. */
-  append(frame: BatchFrame, page: RowPage, index: number): void {
-    const { bytes } = page;
-    const { columns, timedColumns } = this.layout;
-    const writer = frame.open(this.insert, columns.length + 2);
-    const timesStart = copyValues(writer, bytes, page.offsets[index]!, columns.length);
-
-    const writetimeAt = firstPresent(bytes, timesStart, timedColumns.length);
-    if (writetimeAt < 0) writer.value(KEY_ONLY_BYTES);
-    else writer.raw(bytes, writetimeAt, writetimeAt + 4 + WRITETIME_BYTES);
-
-    // TTLs end the row, and in a plain row every present one is the same.
-    let ttlsStart = timesStart;
-    for (let slot = 0; slot < timedColumns.length; slot++)
-      ttlsStart += lengthAt(bytes, ttlsStart) < 0 ? 4 : 4 + WRITETIME_BYTES;
-    const ttlAt = firstPresent(bytes, ttlsStart, timedColumns.length);
-    writer.int(TTL_BYTES).int(ttlAt < 0 ? 0 : secondsLeft(expiryOf(page, ttlAt)));
-  }
+  for (let done = 0; done < size - 4; done += 4) output.setInt32(to + done, input.getInt32(start + done));
+  output.setInt32(to + size - 4, input.getInt32(end - 4));
+  return to + size;
 }
 
-function expiryOf(page: RowPage, ttlAt: number): number {
-  return Math.floor(page.readAt / 1000) + lengthAt(page.bytes, ttlAt + 4);
-}
-
-/** Copies `count` values with each null turned into "unset", and gives the offset after them. */
-function copyValues(writer: ByteWriter, bytes: Buffer, start: number, count: number): number {
-  let pending = start;
-  let offset = start;
-  for (let slot = 0; slot < count; slot++) {
-    const length = lengthAt(bytes, offset);
-    if (length < 0) {
-      writer.raw(bytes, pending, offset).int(UNSET_LENGTH);
-      pending = offset + 4;
-    }
+/** A null would write a tombstone. */
+function unsetNulls(output: DataView, start: number, end: number): void {
+  for (let offset = start; offset < end; ) {
+    const length = output.getInt32(offset);
+    if (length < 0) output.setInt32(offset, UNSET_LENGTH);
     offset += length > 0 ? 4 + length : 4;
   }
-  writer.raw(bytes, pending, offset);
-  return offset;
-}
-
-/** The offset of the first of `count` values that is not null, or -1. */
-function firstPresent(bytes: Buffer, start: number, count: number): number {
-  for (let offset = start; offset < start + 4 * count; offset += 4) {
-    if (lengthAt(bytes, offset) >= 0) return offset;
-  }
-  return -1;
-}
-
-/** How many of `count` values are present, if they all have this width and the same bytes; otherwise -1. */
-function countEqual(bytes: Buffer, start: number, count: number, width: number): number {
-  let first = -1;
-  let present = 0;
-  let offset = start;
-  for (let slot = 0; slot < count; slot++) {
-    const length = lengthAt(bytes, offset);
-    offset += 4;
-    if (length < 0) continue;
-    if (length !== width) return -1;
-    if (first < 0) first = offset;
-    for (let word = 0; word < width; word += 4) {
-      if (lengthAt(bytes, offset + word) !== lengthAt(bytes, first + word)) return -1;
-    }
-    present++;
-    offset += width;
-  }
-  return present;
 }

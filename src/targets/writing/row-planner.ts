@@ -59,7 +59,8 @@ export class RowPlanner {
       return { listRemovals: [], statements: [statements.deleteRow(change.row, change.deleteAt)] };
 
     const plan: RowPlan = { listRemovals: [], statements: [] };
-    const withoutLists = (columns: Columns): Columns => new Map([...columns].filter(([name]) => !this.lists.has(name)));
+    const withoutLists = (columns: Columns): Columns =>
+      this.lists.size === 0 ? columns : new Map([...columns].filter(([name]) => !this.lists.has(name)));
     for (const group of this.groupByTimes(withoutLists(change.removals))) {
       plan.statements.push(...statements.deleteCells(change.row, group.columns, group.writetime));
     }
@@ -100,8 +101,7 @@ export class RowPlanner {
     const { statements } = this.options;
     const { row, marker } = change;
     return this.groupByTimes(puts, marker).flatMap((group) => {
-      if (!marker || this.groupId(marker) !== this.groupId(group))
-        return [statements.update(row, group.columns, group)];
+      if (!marker || !this.shareGroup(marker, group)) return [statements.update(row, group.columns, group)];
       const inserted: Columns = new Map();
       const added: Columns = new Map();
       for (const [name, cells] of group.columns)
@@ -120,18 +120,23 @@ export class RowPlanner {
     return isWhole || (policy.writetime === 'own' && cells.every((cell) => cell.writetime >= group.writetime));
   }
 
-  private groupId({ writetime, expiresAt }: Times): string {
-    return this.options.policy.writetime === 'own' ? `${writetime} ${expiresAt}` : String(expiresAt);
+  private shareGroup(a: Times, b: Times): boolean {
+    return a.expiresAt === b.expiresAt && (this.options.policy.writetime !== 'own' || a.writetime === b.writetime);
   }
 
   /** Oldest first. A marker has a group even when no cell shares its times. */
   private groupByTimes(columns: Columns, marker?: Times): TimeGroup[] {
-    const groups = new Map<string, TimeGroup>();
+    const groups: TimeGroup[] = [];
+    const byWritetime = new Map<bigint, TimeGroup[]>();
     const groupOf = (times: Times): TimeGroup => {
-      const id = this.groupId(times);
-      if (!groups.has(id))
-        groups.set(id, { writetime: times.writetime, expiresAt: times.expiresAt, columns: new Map() });
-      return groups.get(id)!;
+      const key = this.options.policy.writetime === 'own' ? times.writetime : 0n;
+      const alike = byWritetime.get(key) ?? [];
+      const known = alike.find((group) => group.expiresAt === times.expiresAt);
+      if (known) return known;
+      const group = { writetime: times.writetime, expiresAt: times.expiresAt, columns: new Map() };
+      byWritetime.set(key, [...alike, group]);
+      groups.push(group);
+      return group;
     };
     if (marker) groupOf(marker);
     for (const [name, cells] of columns) {
@@ -141,7 +146,7 @@ export class RowPlanner {
         else grouped.set(name, [cell]);
       }
     }
-    return [...groups.values()].sort((a, b) => compareNumbers(a.writetime, b.writetime));
+    return groups.sort((a, b) => compareNumbers(a.writetime, b.writetime));
   }
 
   /** A counter can only be moved, so it is moved by the difference. */

@@ -2,7 +2,7 @@ import { sizeOfValues } from '../../cql/bytes.js';
 import type { Channel, Demand } from '../../cql/channel.js';
 import type { Consistency } from '../../cql/consistency.js';
 import { CqlError } from '../../cql/errors.js';
-import { BatchFrame, executeRequest, type Request } from '../../cql/frames.js';
+import { batchRequest, executeRequest, type Request } from '../../cql/frames.js';
 import type { RowLookup } from '../../cql/lookup.js';
 import type { Row } from '../../cql/rows/row.js';
 import { sleep } from '../../support/time.js';
@@ -89,9 +89,11 @@ export class RowSender {
     const build = (consistency: Consistency): Request => {
       if (!idempotent) assertExclusive();
       if (statements.length === 1) return executeRequest(prepared[0]!, valuesToSend(statements[0]!), consistency);
-      const frame = new BatchFrame(demand.bytes + 32 * statements.length);
-      for (const [position, statement] of statements.entries()) frame.add(prepared[position]!, valuesToSend(statement));
-      return frame.finish(consistency);
+      const entries = statements.map((each, position) => ({
+        statement: prepared[position]!,
+        values: valuesToSend(each),
+      }));
+      return batchRequest(entries, consistency);
     };
     await channel.write(demand, build, { idempotent, replicas: route.replicas });
   }

@@ -4,8 +4,9 @@ import type { Layout, LayoutColumn } from '../../cql/rows/layout.js';
 import { type Cell, type Columns, NEVER, type Row, type Times } from '../../cql/rows/row.js';
 import { joinCells } from '../../cql/rows/row-codec.js';
 import { qualifiedName, type TableName } from '../../cql/schema.js';
-import { isList, quoteName } from '../../cql/types.js';
+import { quoteName } from '../../cql/types.js';
 import { nowInSeconds } from '../../support/time.js';
+import { type Assignment, assignmentsOf } from './assignments.js';
 
 /** Where the times of written cells come from. */
 export interface TimePolicy {
@@ -22,15 +23,6 @@ export interface Statement {
   ttl?: { slot: number; expiresAt: number };
 }
 
-interface Assignment {
-  cql: string;
-  value: BoundValue;
-  /** What to bind for no change, where that is not "unset". */
-  noChange?: Buffer;
-}
-
-const EMPTY_LIST = joinCollection(0, []);
-
 /** TTL 0 means "for ever", so a cell that runs out while it waits for its turn gets one more second. */
 export function secondsLeft(expiresAt: number): number {
   return expiresAt === NEVER ? 0 : Math.max(1, expiresAt - nowInSeconds());
@@ -45,6 +37,8 @@ export class Statements {
   private readonly table: string;
   private readonly usingTimes: string;
   private readonly usingWritetime: string;
+  private readonly assignments: Record<'static' | 'regular', Assignment[]>;
+  private readonly fixedTtl: Buffer;
   private readonly spelled = new Map<string, string>();
 
   constructor(
@@ -54,6 +48,10 @@ export class Statements {
     private readonly bindsUnset: boolean,
   ) {
     this.table = qualifiedName(table);
+    const assignmentsTo = (kind: string): Assignment[] =>
+      layout.columns.filter((column) => column.kind === kind).flatMap(assignmentsOf);
+    this.fixedTtl = intBytes(policy.ttl ?? 0);
+    this.assignments = { static: assignmentsTo('static'), regular: assignmentsTo('regular') };
     // A TTL is always given, so that a table's default never reaches a permanent cell.
     this.usingTimes = policy.writetime === 'none' ? 'USING TTL ?' : 'USING TIMESTAMP ? AND TTL ?';
     this.usingWritetime = policy.writetime === 'none' ? '' : ' USING TIMESTAMP ?';
@@ -74,13 +72,13 @@ export class Statements {
 
   /** Writes these cells and touches no other: elements are added, and a list's are appended. */
   update(row: Row, columns: Columns, times: Times): Statement {
-    const own = this.layout.valueColumns.filter(({ kind }) => (kind === 'static') === row.isStatic);
-    const all = own.flatMap((column) => assignments(column, columns.get(column.name)));
-    const named = all.filter(({ value }) => this.bindsUnset || value !== undefined);
+    const all = row.isStatic ? this.assignments.static : this.assignments.regular;
+    const named = this.bindsUnset ? all : all.filter((assignment) => assignment.valueIn(columns) !== undefined);
     const spell = (): string =>
       `UPDATE ${this.table} ${this.usingTimes} SET ${named.map(({ cql }) => cql).join(', ')} ${this.where(row)}`;
-    const cql = this.bindsUnset ? this.spelledOnce(`update ${row.key.length}`, spell) : spell();
-    return this.timed(cql, [], times, [...named.map(({ value, noChange }) => value ?? noChange), ...row.key]);
+    const cql = this.bindsUnset ? this.spelledOnce(row.isStatic ? 'static update' : 'update', spell) : spell();
+    const values: BoundValue[] = named.map((assignment) => assignment.valueIn(columns) ?? assignment.noChange);
+    return this.timed(cql, [], times, values.concat(row.key));
   }
 
   extendList(row: Row, column: LayoutColumn, cells: Cell[], end: 'front' | 'back'): Statement {
@@ -98,7 +96,7 @@ export class Statements {
   /** Deletes single cells. Deleting a whole collection would also hide elements written later with older times. */
   deleteCells(row: Row, columns: Columns, writetime: bigint): Statement[] {
     const plain: string[] = [];
-    const subtractions: Assignment[] = [];
+    const subtractions: { cql: string; value: Buffer }[] = [];
     for (const [name, cells] of columns) {
       const { type } = this.layout.column(name)!;
       const quoted = quoteName(name);
@@ -176,24 +174,13 @@ export class Statements {
     return writetime === 'none' ? [] : [bigintBytes(writetime === 'own' ? own : writetime)];
   }
 
-  private timed(cql: string, before: BoundValue[], times: Times, after: BoundValue[]): Statement {
-    const leading = [...before, ...this.writetimeValues(times.writetime)];
-    const values = [...leading, intBytes(this.policy.ttl ?? 0), ...after];
-    const countsDown = this.policy.ttl === undefined && times.expiresAt !== NEVER;
-    return { cql, values, ttl: countsDown ? { slot: leading.length, expiresAt: times.expiresAt } : undefined };
+  /** Adds the times, and then `after`, to `values`. */
+  private timed(cql: string, values: BoundValue[], times: Times, after: BoundValue[]): Statement {
+    const { writetime, ttl } = this.policy;
+    if (writetime !== 'none') values.push(bigintBytes(writetime === 'own' ? times.writetime : writetime));
+    const slot = values.push(this.fixedTtl) - 1;
+    for (const value of after) values.push(value);
+    const countsDown = ttl === undefined && times.expiresAt !== NEVER;
+    return { cql, values, ttl: countsDown ? { slot, expiresAt: times.expiresAt } : undefined };
   }
-}
-
-function assignments({ name, type }: LayoutColumn, cells: Cell[] | undefined): Assignment[] {
-  const quoted = quoteName(name);
-  if (type.kind === 'udt' && !type.frozen) {
-    return type.fields.map((field, position) => ({
-      cql: `${quoted}.${quoteName(field.name)} = ?`,
-      value: cells?.find((cell) => cell.path.readUInt16BE() === position)?.value,
-    }));
-  }
-  const isAdded = 'frozen' in type && !type.frozen;
-  const cql = isAdded ? `${quoted} = ${quoted} + ?` : `${quoted} = ?`;
-  // Appending an unset value to a list makes the server fail.
-  return [{ cql, value: cells && joinCells(type, cells), noChange: isList(type) ? EMPTY_LIST : undefined }];
 }

@@ -1,17 +1,16 @@
 import type { Channel, Demand } from '../../cql/channel.js';
 import type { Consistency } from '../../cql/consistency.js';
 import { CqlError } from '../../cql/errors.js';
-import { BatchFrame, type Prepared, type Request } from '../../cql/frames.js';
+import { batchRequest, type Prepared, type Request } from '../../cql/frames.js';
 import { keyId, type RowLookup } from '../../cql/lookup.js';
 import type { Layout } from '../../cql/rows/layout.js';
 import { cellsOf } from '../../cql/rows/row.js';
 import { displayName, type TableName } from '../../cql/schema.js';
 import { forEachConcurrently, KeyedQueue } from '../../support/concurrency.js';
 import { PermanentError } from '../../support/errors.js';
-import { nowInSeconds } from '../../support/time.js';
 import type { Batcher, Target } from '../target.js';
 import type { Batch, Outcome, PendingRow } from './pending-row.js';
-import { PlainRows } from './plain-rows.js';
+import { type PlainWork, PlainWriter } from './plain-writer.js';
 import { flatten, hasMixedTimes, markerOf, type RowChange, withTimes, writeWhole } from './row-change.js';
 import { RowPlanner } from './row-planner.js';
 import { type Route, RowSender, sizeOfStatements } from './row-sender.js';
@@ -35,8 +34,7 @@ export interface WriterOptions {
 
 interface Planned {
   row: PendingRow;
-  /** Left out for a plain row. */
-  statements?: Statement[];
+  statements: Statement[];
 }
 
 const WRITTEN: Outcome = { kind: 'written' };
@@ -63,38 +61,34 @@ export class TableWriter {
   /** Starts no further batch once `shouldStop` says so; the rows left over are not settled. */
   async write(rows: PendingRow[], shouldStop: () => boolean = () => false): Promise<void> {
     const { batcher } = this.options;
-    const plainRows = await this.openFastPath();
     function* batches(): Iterable<Batch> {
       for (const batch of batcher.group(rows)) {
         yield batch;
         if (shouldStop()) return;
       }
     }
-    await forEachConcurrently(batches(), batcher.concurrency, (batch) => this.writeBatch(batch, plainRows));
+    await forEachConcurrently(batches(), batcher.concurrency, (batch) => this.writeBatch(batch));
   }
 
-  private async openFastPath(): Promise<PlainRows | undefined> {
-    const { target, layout, policy, channel } = this.options;
+  /** Writes those rows that can go straight from their pages, where the target allows that. The rest are for `write`. */
+  async writePlain(pages: PlainWork[], shouldStop: () => boolean): Promise<void> {
+    const { policy, channel, batcher } = this.options;
     const keepsOwnTimes = policy.writetime === 'own' && policy.ttl === undefined;
-    if (!target.writeStyle.bindsUnset || !keepsOwnTimes || this.planner.isCounterTable) return undefined;
-    return new PlainRows(layout, await channel.session.prepare(this.statements.fullInsert));
+    if (!batcher.pages || !keepsOwnTimes || this.planner.isCounterTable || pages.length === 0) return;
+    const insert = await channel.session.prepare(this.statements.fullInsert);
+    await new PlainWriter(channel, batcher.pages, insert).write(pages, shouldStop);
   }
 
-  private async writeBatch(batch: Batch, plainRows?: PlainRows): Promise<void> {
+  private async writeBatch(batch: Batch): Promise<void> {
     const together: Planned[] = [];
     const alone: PendingRow[] = [];
-    const now = nowInSeconds();
     for (const row of batch.rows) {
-      if (row.page && plainRows?.accepts(row.page, row.index, now)) {
-        together.push({ row });
-        continue;
-      }
       const statements = batch.rows.length > 1 ? this.planForBatch(row) : undefined;
       if (statements) together.push({ row, statements });
       else alone.push(row);
     }
 
-    const wasRefused = together.length > 0 && !(await this.sendBatch(batch, together, plainRows));
+    const wasRefused = together.length > 0 && !(await this.sendBatch(batch, together));
     if (wasRefused) alone.push(...together.map(({ row }) => row));
     if (alone.length === 0) return;
     let rejections = 0;
@@ -119,25 +113,22 @@ export class TableWriter {
   }
 
   /** False when the target refused the batch, which leaves open whose fault that was. */
-  private async sendBatch(batch: Batch, planned: Planned[], plainRows?: PlainRows): Promise<boolean> {
+  private async sendBatch(batch: Batch, planned: Planned[]): Promise<boolean> {
     const { channel } = this.options;
     const prepared = new Map<string, Prepared>();
     const demand: Demand = { kind: 'write', operations: 0, bytes: 0, hotPartition: batch.hotPartition };
-    for (const { row, statements } of planned) {
-      demand.operations += statements?.length ?? 1;
-      demand.bytes += statements ? sizeOfStatements(statements) : row.bytes;
-      if (!statements) continue;
+    for (const { statements } of planned) {
+      demand.operations += statements.length;
+      demand.bytes += sizeOfStatements(statements);
       for (const { cql } of statements) {
         if (!prepared.has(cql)) prepared.set(cql, await channel.session.prepare(cql));
       }
     }
     const build = (consistency: Consistency): Request => {
-      const frame = new BatchFrame(demand.bytes + 40 * demand.operations);
-      for (const { row, statements } of planned) {
-        if (!statements) plainRows!.append(frame, row.page!, row.index);
-        else for (const statement of statements) frame.add(prepared.get(statement.cql)!, valuesToSend(statement));
-      }
-      return frame.finish(consistency);
+      const entries = planned
+        .flatMap(({ statements }) => statements)
+        .map((each) => ({ statement: prepared.get(each.cql)!, values: valuesToSend(each) }));
+      return batchRequest(entries, consistency);
     };
     try {
       await channel.write(demand, build, { idempotent: true, replicas: batch.replicas });
