@@ -11,6 +11,7 @@ export async function measure(commands, { mayFail = false } = {}) {
     const { stdout, stderr } = await run('python3', [WRAPPER, command, ...args], { ...options, maxBuffer: 1 << 28 });
     const { code, wall, cpu, memory } = JSON.parse(stdout);
     if (code !== 0 && !mayFail) throw new Error(`${command} exited with ${code}:\n${stderr.slice(-3000)}`);
+    if (code !== 0) console.error(`  ${command} failed: ${/Caused by: .{0,200}/.exec(stderr) ?? code}`);
     Object.assign(total, {
       wall: total.wall + wall,
       cpu: total.cpu + cpu,
@@ -30,12 +31,13 @@ export async function measureCopy({ target }, loaded, commands) {
   return cost;
 }
 
-/** Runs each contender `repeats` times, in an order that alternates. Gives each one's median, least and most. */
-export async function alternate(repeats, contenders) {
+/** Runs each contender `repeats` times, or until `isDone`, in an order that alternates. Gives each one's median, least and most. */
+export async function alternate(repeats, contenders, isDone = () => false) {
   const names = Object.keys(contenders);
   const runs = Object.fromEntries(names.map((name) => [name, []]));
   for (let repeat = 0; repeat < repeats; repeat++) {
     for (const name of repeat % 2 === 0 ? names : names.toReversed()) {
+      if (repeat > 0 && isDone(name, runs)) continue;
       runs[name].push(await contenders[name]());
       console.error(
         `  ${name}: ${runs[name].at(-1).wall.toFixed(1)} s, ${runs[name].at(-1).cpu.toFixed(1)} CPU s, ${Math.round(runs[name].at(-1).memory)} MB`,
@@ -55,5 +57,5 @@ export function summarise(runs) {
       most: sorted.at(-1),
     };
   };
-  return { wall: spreadOf('wall'), cpu: spreadOf('cpu'), memory: spreadOf('memory') };
+  return { runs: runs.length, wall: spreadOf('wall'), cpu: spreadOf('cpu'), memory: spreadOf('memory') };
 }

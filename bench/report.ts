@@ -3,12 +3,12 @@ export function printTable(title, headings, rows) {
   console.log(`\n${title}\n\n${[line(headings), line(headings.map(() => '---')), ...rows.map(line)].join('\n')}`);
 }
 
-export const COST_HEADINGS = ['Wall seconds', 'Client CPU seconds', 'Peak MB'];
+export const COST_HEADINGS = ['Runs', 'Wall seconds', 'Client CPU seconds', 'Peak MB'];
 
-export function costCells({ wall, cpu, memory }) {
+export function costCells({ runs, wall, cpu, memory }) {
   const withSpread = ({ median, least, most }, digits) =>
-    `${median.toFixed(digits)} (${least.toFixed(digits)}-${most.toFixed(digits)})`;
-  return [withSpread(wall, 1), withSpread(cpu, 1), withSpread(memory, 0)];
+    median.toFixed(digits) + (runs > 1 ? ` (${least.toFixed(digits)}-${most.toFixed(digits)})` : '');
+  return [runs, withSpread(wall, 1), withSpread(cpu, 1), withSpread(memory, 0)];
 }
 
 export function ratio(a, b, field = 'wall') {

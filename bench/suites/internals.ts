@@ -1,10 +1,10 @@
 // The measurements behind design choices and the sizing page: orchestration, compression and store operations.
 import { brotliCompressSync, brotliDecompressSync, constants, deflateSync, inflateSync } from 'node:zlib';
 import lz4 from 'lz4-napi';
-import { embed } from '../../dist/cli/embedded.js';
-import { Engine } from '../../dist/migration/engine.js';
-import { decodeChunk } from '../../dist/store/chunk.js';
-import { FolderStore } from '../../dist/store/folder-store.js';
+import { embed } from '../../src/cli/embedded.js';
+import { Engine } from '../../src/migration/engine.js';
+import { decodeChunk } from '../../src/store/chunk.js';
+import { FolderStore } from '../../src/store/folder-store.js';
 import { orchestrateEmptyRanges } from '../../test/rig/empty-activities.js';
 import { percent, printTable } from '../report.js';
 import { drop, loadTable, TABLES } from '../tables.js';

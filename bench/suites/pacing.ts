@@ -1,7 +1,7 @@
 // Loads into the Cosmos DB simulator with no rate given. Each has rows enough for `--seconds` at its budget.
-import { embed } from '../../dist/cli/embedded.js';
-import { Engine } from '../../dist/migration/engine.js';
-import { openStore } from '../../dist/store/open.js';
+import { embed } from '../../src/cli/embedded.js';
+import { Engine } from '../../src/migration/engine.js';
+import { openStore } from '../../src/store/open.js';
 import { startCosmos } from '../../test/rig/cosmos/simulator.js';
 import { waitUntil } from '../../test/rig/tools.js';
 import { startWorkers } from '../../test/rig/workers.js';
@@ -127,10 +127,11 @@ async function underCap(bench, load) {
 async function hotPartition(bench) {
   const { seconds, requestUnits, throttledShare } = await observe(
     bench,
-    { budget: 50_000, ruPerSecond: 2 * PARTITION_RU, table: skewed('lines') },
+    { budget: 50_000, ruPerSecond: PARTITION_RU / 0.6, table: skewed('lines') },
     byCommand(bench),
   );
-  const allowed = requestUnits / 2 / PARTITION_RU;
+  // Its physical partition also holds a fifth of the other rows.
+  const allowed = (requestUnits * (1 / 2 + 1 / 10)) / PARTITION_RU;
   return `${seconds.toFixed(1)} s, where that partition's limit allows ${allowed.toFixed(1)} s: ${(seconds / allowed).toFixed(2)} times; ${percent(throttledShare)} throttled`;
 }
 

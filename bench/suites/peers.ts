@@ -10,11 +10,16 @@ import { bareCopy, cqlferry, cqlshCopy, migrate, sparkCopy } from '../tools/comm
 import { startDelayProxy } from '../tools/delay-proxy.js';
 
 const ADDED_LATENCY_MS = 5;
-const WARM_UP_COPIES = 2;
 
 export async function inScratch(work) {
   const folder = scratchFolder('work');
   return work(folder).finally(() => rmSync(folder, { recursive: true }));
+}
+
+/** No ratio rests on the slower peer, so it is not repeated once it is a quarter behind. */
+function isClearlyTheSlowerPeer(name, runs) {
+  const rival = runs[{ spark: 'cqlsh', cqlsh: 'spark' }[name]]?.[0];
+  return rival !== undefined && runs[name][0].wall > 1.25 * rival.wall;
 }
 
 async function measureTable(bench, name) {
@@ -41,11 +46,13 @@ async function measureTable(bench, name) {
     }),
   };
 
-  for (let round = 0; round < Math.min(WARM_UP_COPIES, bench.repeats - 1); round++) await contenders.cqlferry();
+  // Warms the servers.
+  if (bench.repeats > 1) await contenders.cqlferry();
   verifications.length = 0;
   const results = await alternate(
     bench.repeats,
     Object.fromEntries(Object.entries(contenders).filter(([tool]) => bench.wants(tool))),
+    isClearlyTheSlowerPeer,
   );
   for (const proxy of slow) proxy.stop();
   await drop(bench, loaded);
@@ -61,7 +68,7 @@ export async function peers(bench) {
   const costs = Object.entries(results).flatMap(([table, tools]) =>
     Object.entries(tools).map(([tool, cost]) => [table, tool, ...costCells(cost)]),
   );
-  printTable(`Median (least-most) of ${bench.repeats} runs`, ['Table', 'Run', ...COST_HEADINGS], costs);
+  printTable('Median (least-most)', ['Table', 'Tool', ...COST_HEADINGS], costs);
   const ratios = Object.entries(results).map(([table, { cqlferry: ours, bare, spark, cqlsh, verify }]) => {
     const [fastest] = [spark, cqlsh].filter(Boolean).sort((a, b) => a.wall.median - b.wall.median);
     return [table, ratio(fastest, ours), ratio(fastest, ours, 'cpu'), ratio(ours, bare), ratio(verify, ours)];

@@ -5,14 +5,12 @@ import { drop, loadTable, skewed, TABLES } from '../tables.js';
 import { migrate } from '../tools/commands.js';
 import { inScratch } from './peers.js';
 
-const SMALL_SHARE = 0.4;
 const TINY_TABLES = 200;
 
 async function measureShapes(bench, name) {
   const rows = Math.ceil(TABLES[name].rows * bench.scale);
   const shapes = {
-    small: () => loadTable(bench, TABLES[name], Math.ceil(rows * SMALL_SHARE)),
-    tenfold: () => loadTable(bench, TABLES[name], 10 * Math.ceil(rows * SMALL_SHARE)),
+    tenfold: () => loadTable(bench, TABLES[name], 10 * rows),
     even: () => loadTable(bench, TABLES[name], rows),
     skewed: () => loadTable(bench, skewed(name), rows),
     ...(name === 'lines' && { crowded: () => withTinyTables(bench, rows) }),
@@ -23,14 +21,14 @@ async function measureShapes(bench, name) {
     inScratch((store) => measureCopy(bench, table, migrate(bench.source.server, bench.target.server, table, store)));
   const contenders = Object.fromEntries(Object.entries(loaded).map(([shape, table]) => [shape, copy(table)]));
   if (bench.repeats > 1) await Object.values(contenders).at(-1)();
-  const results = await alternate(bench.repeats, contenders);
+  const results = await alternate(bench.repeats, contenders, (shape) => shape === 'tenfold');
   for (const table of Object.values(loaded)) await drop(bench, table);
   return results;
 }
 
 async function withTinyTables(bench, rows) {
   const large = await loadTable(bench, TABLES.lines, rows);
-  for (let table = 0; table < Math.ceil(TINY_TABLES * Math.min(1, bench.scale)); table++) {
+  for (let table = 0; table < TINY_TABLES; table++) {
     await loadTable(bench, TABLES.lines, 20, large.keyspace, `tiny${table}`);
   }
   return large;
@@ -41,24 +39,24 @@ export async function scaling(bench) {
   for (const name of ['lines', 'docs', 'series'].filter(bench.wantsTable)) {
     console.error(name);
     const results = await measureShapes(bench, name);
-    const { small, tenfold, even } = results;
+    const { tenfold, even } = results;
     costs.push(...Object.entries(results).map(([shape, cost]) => [name, shape, ...costCells(cost)]));
-    const perRow = tenfold && small ? (ratio(tenfold, small) / 10).toFixed(2) : '-';
+    const perRow = tenfold && even ? (ratio(tenfold, even) / 10).toFixed(2) : '-';
     ratios.push([
       name,
       perRow,
-      ratio(tenfold, small, 'memory'),
+      ratio(tenfold, even, 'memory'),
       ratio(results.skewed, even),
       ratio(results.crowded, even),
     ]);
   }
-  printTable(`Median (least-most) of ${bench.repeats} runs`, ['Table', 'Shape', ...COST_HEADINGS], costs);
+  printTable('Median (least-most)', ['Table', 'Shape', ...COST_HEADINGS], costs);
   printTable(
     'Ratios',
     [
       'Table',
-      'Time for a row, tenfold / small',
-      'Memory, tenfold / small',
+      'Time for a row, tenfold / even',
+      'Memory, tenfold / even',
       'Skewed / even',
       'With 200 tiny tables / even',
     ],

@@ -27,6 +27,14 @@ export async function forEachConcurrently<T>(
   if (failures.length > 0) throw failures[0];
 }
 
+/** Gives items until `shouldStop`, which is asked after each. */
+export function* until<T>(shouldStop: () => boolean, items: Iterable<T>): Iterable<T> {
+  for (const item of items) {
+    yield item;
+    if (shouldStop()) return;
+  }
+}
+
 export async function mapConcurrently<T, R>(
   items: T[],
   limit: number,

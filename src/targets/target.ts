@@ -2,9 +2,9 @@ import type { Gate } from '../cql/channel.js';
 import type { CqlError } from '../cql/errors.js';
 import type { RowPage } from '../cql/rows/page.js';
 import type { TableDefinition, TableName, TableSchema } from '../cql/schema.js';
-import type { Replicas, Session } from '../cql/session.js';
+import type { Session } from '../cql/session.js';
 import type { RateLimiter } from '../support/rate-limiter.js';
-import type { Batch, PendingRow } from './writing/pending-row.js';
+import type { Batch, PendingRow, Route } from './writing/pending-row.js';
 
 export interface Throughput {
   ruPerSecond: number;
@@ -61,22 +61,23 @@ export interface Batcher {
   /** How many batches one activity keeps under way. */
   readonly concurrency: number;
   group(rows: PendingRow[]): Iterable<Batch>;
-  /** Left out by a target that has no fast path. */
-  readonly pages?: PageBatcher;
+  /** The same for the fast path, which knows rows by their positions alone. */
+  readonly pageConcurrency: number;
+  groupPages<Rows extends PageRows>(pages: Rows[]): Iterable<PageBatch<Rows>>;
   /** Tells that a batch of this size was refused, though each of its rows was then taken. */
   shrinkBelow(batch: Batch): void;
 }
 
-export interface PageBatch {
-  indexes: number[];
-  bytes: number;
-  replicas?: Replicas;
+/** Some rows of a page. */
+export interface PageRows {
+  page: RowPage;
+  isWanted(index: number): boolean;
 }
 
-/** Batches a page's rows by their positions alone, for the fast path. */
-export interface PageBatcher {
-  readonly pageConcurrency: number;
-  groupPage(page: RowPage, isWanted: (index: number) => boolean): Iterable<PageBatch>;
+export interface PageBatch<Rows extends PageRows = PageRows> extends Route {
+  from: Rows;
+  indexes: number[];
+  bytes: number;
 }
 
 /** All that differs between Cassandra and Cosmos DB. */

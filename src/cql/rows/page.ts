@@ -1,4 +1,5 @@
 import { lengthAt, NO_BYTES, skipValues, splitValues, UNSET_LENGTH } from '../bytes.js';
+import { routingKey } from '../ring.js';
 import type { Layout } from './layout.js';
 import type { Row } from './row.js';
 import { decodeRow } from './row-codec.js';
@@ -55,6 +56,10 @@ export class RowPage {
   /** The partition key in one piece, for telling partitions apart. */
   partition(index: number): Buffer {
     return this.bytes.subarray(this.offsets[index], this.partitionEnd(index));
+  }
+
+  routingKey(index: number): Buffer {
+    return routingKey(splitValues(this.partition(index)) as Buffer[]);
   }
 
   opensPartition(index: number): boolean {

@@ -1,7 +1,6 @@
-import { routingKey } from '../../cql/ring.js';
 import type { RowPage } from '../../cql/rows/page.js';
 import type { Replicas } from '../../cql/session.js';
-import type { Batcher, PageBatch, PageBatcher } from '../target.js';
+import type { Batcher, PageBatch, PageRows } from '../target.js';
 import { type Batch, emptyBatch, type PendingRow } from '../writing/pending-row.js';
 
 // Raw rows are larger than the mutations they become, so this stays below the server's 5 KB warning.
@@ -13,8 +12,7 @@ const LARGEST_BYTES = 36 << 10;
 export type ReplicaFinder = (routingKey: Buffer) => Replicas | undefined;
 
 /** Packs rows by size into batches that each stay within one replica set. */
-export class ReplicaBatcher implements Batcher, PageBatcher {
-  readonly pages: PageBatcher = this;
+export class ReplicaBatcher implements Batcher {
   private maxBytes = LARGEST_BYTES;
 
   /** `findReplicas` is left out for a cluster of one node. */
@@ -50,12 +48,14 @@ export class ReplicaBatcher implements Batcher, PageBatcher {
     yield* open.values();
   }
 
-  *groupPage(page: RowPage, isWanted: (index: number) => boolean): Iterable<PageBatch> {
-    for (const [replicas, indexes] of this.byReplicas(page, isWanted)) {
-      for (let start = 0; start < indexes.length; ) {
-        const batch = this.batchFrom(page, indexes, start);
-        yield { ...batch, replicas };
-        start += batch.indexes.length;
+  *groupPages<Rows extends PageRows>(pages: Rows[]): Iterable<PageBatch<Rows>> {
+    for (const from of pages) {
+      for (const [replicas, indexes] of this.byReplicas(from)) {
+        for (let start = 0; start < indexes.length; ) {
+          const batch = this.batchFrom(from.page, indexes, start);
+          yield { ...batch, from, replicas };
+          start += batch.indexes.length;
+        }
       }
     }
   }
@@ -68,19 +68,19 @@ export class ReplicaBatcher implements Batcher, PageBatcher {
     return bytes > this.maxBytes || (bytes > QUIET_BYTES && rows > FEWEST_ROWS);
   }
 
-  private batchFrom(page: RowPage, indexes: number[], start: number): PageBatch {
+  private batchFrom(page: RowPage, indexes: number[], start: number): { indexes: number[]; bytes: number } {
     let [end, bytes] = [start, 0];
     do bytes += page.sizeOf(indexes[end++]!);
     while (end < indexes.length && !this.isTooLarge(end - start + 1, bytes + page.sizeOf(indexes[end]!)));
     return { indexes: indexes.slice(start, end), bytes };
   }
 
-  private byReplicas(page: RowPage, isWanted: (index: number) => boolean): Map<Replicas | undefined, number[]> {
+  private byReplicas({ page, isWanted }: PageRows): Map<Replicas | undefined, number[]> {
     const groups = new Map<Replicas | undefined, number[]>([[undefined, []]]);
     let group = groups.get(undefined)!;
     for (let index = 0; index < page.count; index++) {
       if (this.findReplicas && page.opensPartition(index)) {
-        const replicas = this.findReplicas(routingKey(page.key(index).slice(0, page.layout.partitionKeyCount)));
+        const replicas = this.findReplicas(page.routingKey(index));
         group = groups.get(replicas) ?? [];
         groups.set(replicas, group);
       }

@@ -1,5 +1,6 @@
-import type { Batcher, RequestUnitCap } from '../target.js';
-import { type Batch, emptyBatch, type PendingRow } from '../writing/pending-row.js';
+import { randomInt } from 'node:crypto';
+import type { Batcher, PageBatch, PageRows, RequestUnitCap } from '../target.js';
+import type { Batch, PendingRow, Route } from '../writing/pending-row.js';
 import type { Governor } from './governor.js';
 
 const MAX_BATCH_STATEMENTS = 100;
@@ -10,8 +11,12 @@ const BATCH_SECONDS = 0.01;
 const PHYSICAL_PARTITION_RU = 10_000;
 const HOT_PARTITION_BYTES = 1 << 20;
 
-interface PartitionQueue {
-  rows: PendingRow[];
+interface Sized {
+  bytes: number;
+}
+
+interface PartitionQueue<Row> {
+  rows: Row[];
   taken: number;
   hotPartition?: string;
 }
@@ -27,7 +32,10 @@ export function newBatchCeiling(): BatchCeiling {
 
 /** Makes single-partition batches, and takes the partitions in turn to spread the load over the physical ones. */
 export class PartitionBatcher implements Batcher {
-  readonly concurrency = 64;
+  // Lanes share a budget in proportion to this. With equal shares
+  // they would all run out of rows, and stop to read more, together.
+  readonly concurrency = randomInt(32, 128);
+  readonly pageConcurrency = this.concurrency;
 
   constructor(
     private readonly governor: Governor,
@@ -35,11 +43,26 @@ export class PartitionBatcher implements Batcher {
     private readonly cap?: RequestUnitCap,
   ) {}
 
-  *group(rows: PendingRow[]): Iterable<Batch> {
-    let queues = byPartition(rows);
-    while (queues.length > 0) {
-      for (const queue of queues) yield this.take(queue);
-      queues = queues.filter((queue) => queue.taken < queue.rows.length);
+  group(rows: PendingRow[]): Iterable<Batch> {
+    return this.inTurn(rows, (row) => row.routingKey().toString('latin1'));
+  }
+
+  *groupPages<Rows extends PageRows>(pages: Rows[]): Iterable<PageBatch<Rows>> {
+    const placed: { from: Rows; index: number; bytes: number; partition: string }[] = [];
+    for (const from of pages) {
+      const { page, isWanted } = from;
+      let partition = '';
+      for (let index = 0; index < page.count; index++) {
+        if (page.opensPartition(index)) partition = page.routingKey(index).toString('latin1');
+        if (isWanted(index)) placed.push({ from, index, bytes: page.sizeOf(index), partition });
+      }
+    }
+    for (const { rows, bytes, hotPartition } of this.inTurn(
+      placed,
+      (row) => row.partition,
+      (a, b) => a.from === b.from,
+    )) {
+      yield { from: rows[0]!.from, indexes: rows.map(({ index }) => index), bytes, hotPartition };
     }
   }
 
@@ -47,15 +70,31 @@ export class PartitionBatcher implements Batcher {
     this.ceiling.statements = Math.min(this.ceiling.statements, Math.floor(batch.rows.length / 2));
   }
 
-  private take(queue: PartitionQueue): Batch {
+  private *inTurn<Row extends Sized>(
+    rows: Row[],
+    partitionOf: (row: Row) => string,
+    mayJoin: (first: Row, next: Row) => boolean = () => true,
+  ): Iterable<Route & Sized & { rows: Row[] }> {
+    let queues = byPartition(rows, partitionOf);
+    while (queues.length > 0) {
+      for (const queue of queues) yield this.take(queue, mayJoin);
+      queues = queues.filter((queue) => queue.taken < queue.rows.length);
+    }
+  }
+
+  private take<Row extends Sized>(
+    queue: PartitionQueue<Row>,
+    mayJoin: (first: Row, next: Row) => boolean,
+  ): Route & Sized & { rows: Row[] } {
     const { hotPartition } = queue;
     const rate = Math.min(
       this.governor.pacerFor(hotPartition).rate,
       this.cap?.ruPerSecond() ?? PHYSICAL_PARTITION_RU,
       PHYSICAL_PARTITION_RU,
     );
-    const batch: Batch = { ...emptyBatch(), hotPartition };
-    const fits = (row: PendingRow): boolean => {
+    const batch = { rows: [] as Row[], bytes: 0, hotPartition };
+    const fits = (row: Row): boolean => {
+      if (!mayJoin(batch.rows[0]!, row)) return false;
       const demand = { kind: 'write' as const, operations: batch.rows.length + 1, bytes: batch.bytes + row.bytes };
       const isWithinLimits = demand.operations <= this.ceiling.statements && demand.bytes <= MAX_BATCH_BYTES;
       return isWithinLimits && this.governor.charges.estimate(demand) <= rate * BATCH_SECONDS;
@@ -69,10 +108,10 @@ export class PartitionBatcher implements Batcher {
   }
 }
 
-function byPartition(rows: PendingRow[]): PartitionQueue[] {
-  const partitions = new Map<string, PendingRow[]>();
+function byPartition<Row extends Sized>(rows: Row[], partitionOf: (row: Row) => string): PartitionQueue<Row>[] {
+  const partitions = new Map<string, Row[]>();
   for (const row of rows) {
-    const partition = row.routingKey().toString('latin1');
+    const partition = partitionOf(row);
     const others = partitions.get(partition);
     if (others) others.push(row);
     else partitions.set(partition, [row]);

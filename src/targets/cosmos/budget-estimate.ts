@@ -1,11 +1,15 @@
-const STARTING_RATE = 400;
+const STARTING_RATE = 1000;
+const SMALLEST_BUDGET = 400;
 const LOWEST_RATE = 20;
 
-const START_DOUBLING_SECONDS = 0.25;
+const START_DOUBLING_SECONDS = 0.15;
 // After a throttle the rate creeps up at first, and has doubled after five seconds without another.
 const CREEP_PER_SECOND = 0.02;
 const SURGE_PER_SECOND_CUBED = 0.008;
-const CUT = { least: 0.98, most: 0.5 };
+// Among many requests a throttle is a smaller share, so a high rate probes sooner.
+const MOST_BOLDNESS = 4;
+const CUT = { least: 0.98, mostIfLone: 0.93, most: 0.5 };
+const LONE_MS = 1500;
 
 const SLOT_MS = 100;
 const SLOTS_KEPT = 50;
@@ -38,7 +42,8 @@ export class BudgetEstimate {
   get rate(): number {
     const seconds = this.probingSeconds;
     if (!this.hasBeenThrottled) return this.base * 2 ** (seconds / START_DOUBLING_SECONDS);
-    return this.base * (1 + CREEP_PER_SECOND * seconds + SURGE_PER_SECOND_CUBED * seconds ** 3);
+    const boldness = Math.min(MOST_BOLDNESS, Math.max(1, this.base / STARTING_RATE));
+    return this.base * (1 + CREEP_PER_SECOND * seconds + boldness * SURGE_PER_SECOND_CUBED * seconds ** 3);
   }
 
   /** Lets time pass. Only time with requests waiting says anything about the budget. */
@@ -47,7 +52,7 @@ export class BudgetEstimate {
     this.advancedAt = now;
     if (!hasBacklog) return;
     this.recentRate *= Math.exp(-elapsed / RECENT_MS);
-    const ceiling = LEAD_OVER_RECENT * this.recentRate + STARTING_RATE;
+    const ceiling = LEAD_OVER_RECENT * this.recentRate + SMALLEST_BUDGET;
     if (this.rate < ceiling) this.probingSeconds += Math.min(elapsed, SLOT_MS) / 1000;
     else if (this.rate > 2 * ceiling) this.base /= 1 + Math.min(1, elapsed / RECENT_MS);
   }
@@ -70,7 +75,10 @@ export class BudgetEstimate {
     // The budget was used up at the last throttle and is again now, so what got through between is the budget.
     const span = Math.min(SLOT_MS * (SLOTS_KEPT - 1), Math.max(SHORTEST_MEASURE_MS, now - this.cutAt));
     const measured = this.acceptedRate(now, this.hasBeenThrottled ? span : SHORTEST_MEASURE_MS);
-    this.base = Math.max(LOWEST_RATE, rate * CUT.most, Math.min(measured, rate) * CUT.least);
+    // A lone throttle often follows a stall, which makes the measure too low. Another soon after it confirms it.
+    const isLone = this.hasBeenThrottled && now - this.cutAt > LONE_MS;
+    const floor = rate * (isLone ? CUT.mostIfLone : CUT.most);
+    this.base = Math.max(LOWEST_RATE, floor, Math.min(measured, rate * CUT.least));
     this.probingSeconds = 0;
     this.hasBeenThrottled = true;
     this.cutAt = now;

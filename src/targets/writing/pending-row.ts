@@ -16,11 +16,14 @@ export interface PendingRow {
   settle(outcome: Outcome): void;
 }
 
-export interface Batch {
-  rows: PendingRow[];
-  bytes: number;
+export interface Route {
   replicas?: Replicas;
   hotPartition?: string;
+}
+
+export interface Batch extends Route {
+  rows: PendingRow[];
+  bytes: number;
 }
 
 export function emptyBatch(): Batch {

@@ -1,6 +1,6 @@
-import { UNSET_LENGTH } from '../../cql/bytes.js';
+import { splitValues, UNSET_LENGTH } from '../../cql/bytes.js';
 import type { Consistency } from '../../cql/consistency.js';
-import { endBatch, entryOpening, type Prepared, type Request, startBatch } from '../../cql/frames.js';
+import { endBatch, entryOpening, executeRequest, type Prepared, type Request, startBatch } from '../../cql/frames.js';
 import type { RowPage } from '../../cql/rows/page.js';
 import { isMultiCell } from '../../cql/types.js';
 import { nowInSeconds } from '../../support/time.js';
@@ -27,15 +27,21 @@ export class PlainRows {
   private readonly mayBePresent: Uint8Array;
   private readonly keyCount: number;
   private readonly timedCount: number;
+  private readonly ageAtStart: number;
   // What `inspect` last found.
   private valuesEnd = 0;
   private hasNull = false;
   private writetimeAt = NONE;
   private ttl = 0;
 
-  constructor(private readonly page: RowPage) {
+  /** Without `bindsUnset` a row with a null is not plain, as its INSERT has to leave that column out. */
+  constructor(
+    private readonly page: RowPage,
+    private readonly bindsUnset: boolean,
+  ) {
     const { columns, keyCount, timedColumns } = page.layout;
     this.input = viewOf(page.bytes);
+    this.ageAtStart = this.age();
     this.keyCount = keyCount;
     this.timedCount = timedColumns.length;
     this.mayBePresent = Uint8Array.from(columns, ({ kind, timed, type }, position) =>
@@ -43,13 +49,12 @@ export class PlainRows {
     );
   }
 
-  hasPlain(indexes: number[]): boolean {
-    const age = this.age();
-    return indexes.some((index) => this.inspect(index, age));
+  isPlain(index: number): boolean {
+    return this.inspect(index, this.ageAtStart);
   }
 
-  /** A batch of those rows that are plain and have not expired by now, and which rows those are. */
-  toBatch(indexes: number[], insert: Prepared, consistency: Consistency): { request: Request; rows: number[] } {
+  /** A request for those rows that are plain and have not expired by now, and which rows those are. */
+  toRequest(indexes: number[], insert: Prepared, consistency: Consistency): { request: Request; rows: number[] } {
     const { page, input } = this;
     const opening = viewOf(entryOpening(insert));
     let room = 0;
@@ -67,6 +72,10 @@ export class PlainRows {
       this.writeTimes(output, end);
       end += TIMES_BYTES;
       rows.push(index);
+    }
+    if (rows.length === 1 && !this.bindsUnset) {
+      const values = splitValues(writer.buffer, writer.length + opening.byteLength, end);
+      return { request: executeRequest(insert, values, consistency), rows };
     }
     writer.length = end;
     return { request: { frame: endBatch(writer, rows.length, consistency), statements: [insert] }, rows };
@@ -92,6 +101,7 @@ export class PlainRows {
     const cellCount = present - keyCount;
     this.valuesEnd = offset;
     this.hasNull = present < mayBePresent.length;
+    if (this.hasNull && !this.bindsUnset) return false;
     this.writetimeAt = cellCount === 0 ? NONE : this.findShared(offset, WRITETIME_BYTES, cellCount);
     if (cellCount > 0 && this.writetimeAt === NONE) return false;
 

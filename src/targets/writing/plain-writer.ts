@@ -2,55 +2,47 @@ import type { Channel, Demand } from '../../cql/channel.js';
 import type { Consistency } from '../../cql/consistency.js';
 import { CqlError } from '../../cql/errors.js';
 import type { Prepared, Request } from '../../cql/frames.js';
-import type { RowPage } from '../../cql/rows/page.js';
-import { forEachConcurrently } from '../../support/concurrency.js';
-import type { PageBatch, PageBatcher } from '../target.js';
+import { forEachConcurrently, until } from '../../support/concurrency.js';
+import type { Batcher, PageBatch, PageRows, Target } from '../target.js';
 import { PlainRows } from './plain-rows.js';
 
 /** Rows of a page whose layout is the target's. */
-export interface PlainWork {
-  page: RowPage;
-  isWanted(index: number): boolean;
+export interface PlainWork extends PageRows {
   onWritten(indexes: number[]): void;
+}
+
+interface PlainPage extends PlainWork {
+  plainRows: PlainRows;
 }
 
 /** Writes plain rows straight from their pages. Any other row, and any in a refused batch, is left for `TableWriter`. */
 export class PlainWriter {
-  constructor(
-    private readonly channel: Channel,
-    private readonly batcher: PageBatcher,
-    private readonly insert: Prepared,
-  ) {}
+  constructor(private readonly options: { channel: Channel; batcher: Batcher; target: Target; insert: Prepared }) {}
 
-  async write(pages: PlainWork[], shouldStop: () => boolean): Promise<void> {
-    const { batcher } = this;
-    function* batches(): Iterable<[PlainWork, PlainRows, PageBatch]> {
-      for (const work of pages) {
-        const rows = new PlainRows(work.page);
-        for (const batch of batcher.groupPage(work.page, work.isWanted)) {
-          yield [work, rows, batch];
-          if (shouldStop()) return;
-        }
-      }
-    }
-    await forEachConcurrently(batches(), batcher.pageConcurrency, ([work, rows, batch]) =>
-      this.send(work, rows, batch),
-    );
+  write(pages: PlainWork[], shouldStop: () => boolean): Promise<void> {
+    const { batcher, target } = this.options;
+    const plainPages = pages.map(({ page, isWanted, onWritten }): PlainPage => {
+      const plainRows = new PlainRows(page, target.writeStyle.bindsUnset);
+      const isPlain = (index: number): boolean =>
+        page.sizeOf(index) <= target.limits.rowBytes && plainRows.isPlain(index);
+      return { page, plainRows, onWritten, isWanted: (index) => isWanted(index) && isPlain(index) };
+    });
+    const batches = until(shouldStop, batcher.groupPages(plainPages));
+    return forEachConcurrently(batches, batcher.pageConcurrency, (batch) => this.send(batch));
   }
 
-  private async send(work: PlainWork, plainRows: PlainRows, { indexes, bytes, replicas }: PageBatch): Promise<void> {
-    const { channel, insert } = this;
-    if (!plainRows.hasPlain(indexes)) return;
+  private async send({ from, indexes, bytes, replicas, hotPartition }: PageBatch<PlainPage>): Promise<void> {
+    const { channel, insert } = this.options;
     let rows = indexes;
     const build = (consistency: Consistency): Request => {
-      const batch = plainRows.toBatch(rows, insert, consistency);
-      rows = batch.rows;
-      return batch.request;
+      const built = from.plainRows.toRequest(rows, insert, consistency);
+      rows = built.rows;
+      return built.request;
     };
-    const demand: Demand = { kind: 'write', operations: indexes.length, bytes };
+    const demand: Demand = { kind: 'write', operations: indexes.length, bytes, hotPartition };
     try {
       await channel.write(demand, build, { idempotent: true, replicas });
-      work.onWritten(rows);
+      from.onWritten(rows);
     } catch (error) {
       const mayBeOneRow = error instanceof CqlError && ['refused', 'failed', 'server'].includes(error.kind);
       if (!mayBeOneRow) throw error;

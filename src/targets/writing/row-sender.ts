@@ -6,7 +6,7 @@ import { batchRequest, executeRequest, type Request } from '../../cql/frames.js'
 import type { RowLookup } from '../../cql/lookup.js';
 import type { Row } from '../../cql/rows/row.js';
 import { sleep } from '../../support/time.js';
-import type { Batch } from './pending-row.js';
+import type { Route } from './pending-row.js';
 import type { RowChange } from './row-change.js';
 import type { Held, RowPlanner } from './row-planner.js';
 import { type Statement, valuesToSend } from './statements.js';
@@ -20,8 +20,6 @@ export interface SenderOptions {
   /** Whether a row's statements may travel in one batch. */
   batchesOneRow: boolean;
 }
-
-export type Route = Pick<Batch, 'replicas' | 'hotPartition'>;
 
 const MAX_DOUBTS = 6;
 // Long enough for a write whose answer was lost to land before the row is read again.

@@ -6,14 +6,14 @@ import { keyId, type RowLookup } from '../../cql/lookup.js';
 import type { Layout } from '../../cql/rows/layout.js';
 import { cellsOf } from '../../cql/rows/row.js';
 import { displayName, type TableName } from '../../cql/schema.js';
-import { forEachConcurrently, KeyedQueue } from '../../support/concurrency.js';
+import { forEachConcurrently, KeyedQueue, until } from '../../support/concurrency.js';
 import { PermanentError } from '../../support/errors.js';
 import type { Batcher, Target } from '../target.js';
-import type { Batch, Outcome, PendingRow } from './pending-row.js';
+import type { Batch, Outcome, PendingRow, Route } from './pending-row.js';
 import { type PlainWork, PlainWriter } from './plain-writer.js';
 import { flatten, hasMixedTimes, markerOf, type RowChange, withTimes, writeWhole } from './row-change.js';
 import { RowPlanner } from './row-planner.js';
-import { type Route, RowSender, sizeOfStatements } from './row-sender.js';
+import { RowSender, sizeOfStatements } from './row-sender.js';
 import { type Statement, Statements, type TimePolicy, valuesToSend } from './statements.js';
 import type { TimeScopeFinder } from './time-scope.js';
 
@@ -61,22 +61,18 @@ export class TableWriter {
   /** Starts no further batch once `shouldStop` says so; the rows left over are not settled. */
   async write(rows: PendingRow[], shouldStop: () => boolean = () => false): Promise<void> {
     const { batcher } = this.options;
-    function* batches(): Iterable<Batch> {
-      for (const batch of batcher.group(rows)) {
-        yield batch;
-        if (shouldStop()) return;
-      }
-    }
-    await forEachConcurrently(batches(), batcher.concurrency, (batch) => this.writeBatch(batch));
+    await forEachConcurrently(until(shouldStop, batcher.group(rows)), batcher.concurrency, (batch) =>
+      this.writeBatch(batch),
+    );
   }
 
-  /** Writes those rows that can go straight from their pages, where the target allows that. The rest are for `write`. */
+  /** Writes those rows that can go straight from their pages. The rest are for `write`. */
   async writePlain(pages: PlainWork[], shouldStop: () => boolean): Promise<void> {
-    const { policy, channel, batcher } = this.options;
+    const { policy, channel, batcher, target } = this.options;
     const keepsOwnTimes = policy.writetime === 'own' && policy.ttl === undefined;
-    if (!batcher.pages || !keepsOwnTimes || this.planner.isCounterTable || pages.length === 0) return;
+    if (!keepsOwnTimes || this.planner.isCounterTable || pages.length === 0) return;
     const insert = await channel.session.prepare(this.statements.fullInsert);
-    await new PlainWriter(channel, batcher.pages, insert).write(pages, shouldStop);
+    await new PlainWriter({ channel, batcher, target, insert }).write(pages, shouldStop);
   }
 
   private async writeBatch(batch: Batch): Promise<void> {

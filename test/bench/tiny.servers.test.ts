@@ -1,0 +1,19 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { servers } from '../rig/stage.js';
+import { hasPython, run, scratchFolder } from '../rig/tools.js';
+
+test.skipIf(!hasPython())('a tiny run of each benchmark suite works, and checks its rows', async () => {
+  const folder = scratchFolder('bench');
+  const [addresses, chart] = [join(folder, 'servers.json'), join(folder, 'chart.svg')];
+  writeFileSync(addresses, JSON.stringify(servers));
+  const tiny =
+    '--scale 0.002 --repeats 1 --seconds 1 --tables lines,400 --only cqlferry,bare,even,skewed,one-process,changed';
+  const args = `--import tsx bench/main.ts peers scaling pacing sync internals ${tiny}`.split(' ');
+  const { stdout } = await run(process.execPath, [...args, '--servers', addresses, '--chart', chart]);
+  for (const row of ['lines | bare', 'lines | skewed', 'one-process | 400', '1% changed', 'lines | lz4']) {
+    expect(stdout).toContain(`| ${row} |`);
+  }
+  expect(readFileSync(chart, 'utf8')).toContain('bare copy');
+});
