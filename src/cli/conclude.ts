@@ -1,20 +1,28 @@
 import type { MigrationStatus } from '../migration/status-schema.js';
 import { type Context, EXIT } from './context.js';
 import { saveCutoverReport } from './cutover-files.js';
+import { follow } from './follow.js';
 import { describeCutover, describeCycle, describeVerification } from './output/reports.js';
 import { describeCopy, describeRejected, describeTrouble, headline } from './output/status.js';
 
 const REJECTED_SHOWN = 10;
 
-/** Says how an operation ended and what to do next, and gives its exit code. */
-export async function conclude(context: Context, status: MigrationStatus): Promise<number> {
+/** Follows an operation to its end, says how it went and what to do next, and gives its exit code. */
+export async function seeThrough(context: Context, started: MigrationStatus): Promise<number> {
+  const status = await follow(context, started);
+  // What the first copy warned of is in `status`, and is not repeated at every sync.
+  const known = started.operation === 'migrate' ? [] : started.warnings;
+  const trouble = describeTrouble({
+    ...status,
+    warnings: status.warnings.filter((warning) => !known.includes(warning)),
+  });
   const api = await context.api();
   const { id, operation, exitCode = EXIT.done } = status;
   const isDone = status.state === 'completed';
 
   if (isDone && operation === 'verify') {
     const report = await api.verifyReport(id);
-    context.print({ ...status, ...report }, () => [...describeVerification(report), ...describeTrouble(status)]);
+    context.print({ ...status, ...report }, () => [...describeVerification(report), ...trouble]);
     return exitCode;
   }
   if (isDone && operation === 'cutover') {
@@ -39,7 +47,7 @@ export async function conclude(context: Context, status: MigrationStatus): Promi
     ...(hasNewCycle ? describeCycle(cycle, status) : []),
     ...verification,
     ...describeRejected(rejected, context.commandLine(`status ${id} --rejected`)),
-    ...describeTrouble(status),
+    ...trouble,
     headline(status),
     ...nextSteps(context, status),
   ]);

@@ -25,7 +25,7 @@ export async function follow(context: Context, started: MigrationStatus): Promis
   }
   context.hasBegun = true;
 
-  const progress = openProgress();
+  const progress = openProgress(started.warnings.length);
   let isStopping = false;
   const interrupt = (): void => {
     progress.close();

@@ -76,7 +76,8 @@ function overview(status: MigrationStatus): HTMLElement {
   const took = finishedAt && duration((Date.parse(finishedAt) - Date.parse(startedAt)) / 1000);
   const figures = {
     'Rows written': count(status.rowsWritten),
-    [took ? 'Took' : 'Time left']: took || (secondsLeft === undefined ? '–' : duration(secondsLeft)),
+    [took ? `Last ${status.operation} took` : 'Time left']:
+      took || (secondsLeft === undefined ? '–' : duration(secondsLeft)),
     'Data read': size(status.bytesRead),
     'Request units': count(status.requestUnits),
     Throttles: count(status.throttles),

@@ -7,7 +7,7 @@ export function syncCard({ cycles, currentAsOf, nextSyncAt, source }: MigrationS
   if (source === 'files' || (cycles.length === 0 && !currentAsOf)) return false;
   const rows = cycles.map((cycle) => [
     `${cycle.number}${cycle.dryRun ? ' (dry run)' : ''}${cycle.complete ? '' : ' (incomplete)'}`,
-    moment(cycle.startedAt),
+    html('time', { datetime: cycle.startedAt }, moment(cycle.startedAt)),
     ...[cycle.inserts, cycle.updates, cycle.deletes, cycle.requestUnits, duration(cycle.durationSeconds)],
   ]);
   const next = nextSyncAt && ` The next cycle is due at ${moment(nextSyncAt)}.`;

@@ -83,6 +83,14 @@ export function openDecoder(name: string): Decoder {
 
 /** The text of a whole small file, such as a configuration, with its line ends made plain. */
 export function decodeText(bytes: Buffer, file: string): string {
-  const decoder = openDecoder(detectEncoding([bytes], undefined, file).name);
-  return (decoder.decode(bytes) + decoder.decode()).replace(/^\ufeff+/, '').replace(/\r+\n|\r/g, '\n');
+  const refusal = new UsageError(`${file} has bytes whose encoding cannot be told; save it as UTF-8.`);
+  let text: string;
+  try {
+    const decoder = openDecoder(detectEncoding([bytes], undefined, file).name);
+    text = decoder.decode(bytes) + decoder.decode();
+  } catch {
+    throw refusal;
+  }
+  if (text.includes('\ufffd')) throw refusal;
+  return text.replace(/^\ufeff+/, '').replace(/\r+\n|\r/g, '\n');
 }

@@ -3,9 +3,12 @@ import { once } from 'node:events';
 import { waitUntil } from './tools.js';
 
 const running = new Set();
-process.once('exit', () => {
+process.once('exit', killChildren);
+
+/** Ends every process that this one started and that is still running. */
+export function killChildren() {
   for (const child of running) child.kill('SIGKILL');
-});
+}
 
 /** Makes sure that a child does not outlive this process. */
 export function track(child) {

@@ -1,9 +1,11 @@
 // What a scenario works with: the shared servers, and helpers that clean up after the test.
+
 import { afterAll, inject, onTestFinished } from 'vitest';
 import { embed } from '../../src/cli/embedded.js';
 import { startServer } from '../../src/cli/server.js';
 import { Engine } from '../../src/migration/engine.js';
 import { FolderStore } from '../../src/store/folder-store.js';
+import { killChildren } from './child.js';
 import { startCosmos } from './cosmos/simulator.js';
 import { Database, range, uniqueName } from './cql.js';
 import { startFaultProxy } from './proxy/fault-proxy.js';
@@ -13,6 +15,8 @@ export const servers = inject('servers');
 export const source = new Database(servers.source);
 export const target = new Database(servers.target);
 export const randomTarget = new Database(servers.randomTarget);
+// A test worker is ended without an exit event.
+afterAll(killChildren);
 afterAll(() => Promise.all([source, target, randomTarget].map((database) => database.close())));
 
 /** Durable timers and back-offs pass at once. */

@@ -1,8 +1,7 @@
 import { cutoverOptionsSchema } from '../../migration/spec.js';
-import { conclude } from '../conclude.js';
+import { seeThrough } from '../conclude.js';
 import type { CommandDefinition } from '../context.js';
 import { addRunFlags, flagFor, pick, toNumber } from '../flags/common.js';
-import { follow } from '../follow.js';
 
 const FIELDS = cutoverOptionsSchema.shape;
 
@@ -16,6 +15,6 @@ export const cutover: CommandDefinition = {
 
   async run(context, id: string) {
     const api = await context.apiFor(id);
-    return conclude(context, await follow(context, await api.cutover(id, pick(context.flags, Object.keys(FIELDS)))));
+    return seeThrough(context, await api.cutover(id, pick(context.flags, Object.keys(FIELDS))));
   },
 };

@@ -2,14 +2,13 @@ import { parseCopyOptions, unescapeDelimiter } from '../../files/copy-options.js
 import { DIALECTS, fileFormatSchema } from '../../files/import-spec.js';
 import type { MigrationRequest } from '../../migration/spec.js';
 import { UsageError } from '../../support/errors.js';
-import { conclude } from '../conclude.js';
+import { seeThrough } from '../conclude.js';
 import type { CommandDefinition } from '../context.js';
 import { addRunFlags, collectList, flagFor, limitsOf, pick, toNumber, withoutUndefined } from '../flags/common.js';
 import { sideOf, tableOf, timesOf } from '../flags/connections.js';
 import { filesOf } from '../flags/files.js';
 import { addLoadFlags, LOAD_FLAGS } from '../flags/request.js';
 import { addToAllTables } from '../flags/shapes.js';
-import { follow } from '../follow.js';
 import { tell } from '../output/terminal.js';
 
 const FIELDS = fileFormatSchema.shape;
@@ -60,6 +59,6 @@ export const importCommand: CommandDefinition = {
       ...withoutUndefined({ ttl: flags.ttl ?? copy.ttl, writetime: flags.setWritetime }),
     });
     await context.signIn(request);
-    return conclude(context, await follow(context, await (await context.api()).start(request)));
+    return seeThrough(context, await (await context.api()).start(request));
   },
 };

@@ -1,8 +1,7 @@
-import { conclude } from '../conclude.js';
+import { seeThrough } from '../conclude.js';
 import type { CommandDefinition } from '../context.js';
 import { addRunFlags } from '../flags/common.js';
 import { addRequestFlags, requestOf } from '../flags/request.js';
-import { follow } from '../follow.js';
 
 export const migrate: CommandDefinition = {
   define: (program) =>
@@ -14,6 +13,6 @@ export const migrate: CommandDefinition = {
     const request = await requestOf(context.flags);
     await context.signIn(request);
     const api = await context.api();
-    return conclude(context, await follow(context, await api.start(request)));
+    return seeThrough(context, await api.start(request));
   },
 };

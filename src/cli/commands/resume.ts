@@ -1,8 +1,7 @@
 import { ConflictError } from '../../support/errors.js';
-import { conclude } from '../conclude.js';
+import { seeThrough } from '../conclude.js';
 import type { CommandDefinition } from '../context.js';
 import { addRunFlags } from '../flags/common.js';
-import { follow } from '../follow.js';
 
 export const resume: CommandDefinition = {
   define: (program) =>
@@ -18,6 +17,6 @@ export const resume: CommandDefinition = {
       if (error instanceof ConflictError && status.state === 'completed') return status;
       throw error;
     });
-    return conclude(context, await follow(context, started));
+    return seeThrough(context, started);
   },
 };

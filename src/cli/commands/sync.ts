@@ -1,8 +1,7 @@
 import { syncOptionsSchema } from '../../migration/spec.js';
-import { conclude } from '../conclude.js';
+import { seeThrough } from '../conclude.js';
 import type { CommandDefinition } from '../context.js';
 import { addRunFlags, flagFor, pick, toNumber } from '../flags/common.js';
-import { follow } from '../follow.js';
 
 const FIELDS = syncOptionsSchema.shape;
 
@@ -15,6 +14,6 @@ export const sync: CommandDefinition = {
 
   async run(context, id: string) {
     const api = await context.apiFor(id);
-    return conclude(context, await follow(context, await api.sync(id, pick(context.flags, Object.keys(FIELDS)))));
+    return seeThrough(context, await api.sync(id, pick(context.flags, Object.keys(FIELDS))));
   },
 };

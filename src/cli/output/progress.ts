@@ -20,11 +20,11 @@ const RATE_WINDOW_MS = 10_000;
 const MOST_LINES = 12;
 
 /** A bar for each table on a terminal, and plain lines anywhere else. Warnings are told as they come. */
-export function openProgress(): Progress {
+export function openProgress(knownWarnings: number): Progress {
   const display = process.stderr.isTTY ? new Bars() : new PlainLines();
   const samples: { at: number; status: MigrationStatus }[] = [];
   let isClosed = false;
-  let warningsTold = 0;
+  let warningsTold = knownWarnings;
   return {
     show(status) {
       if (isClosed || status.exitCode !== undefined) return;
@@ -61,7 +61,7 @@ function linesOf(status: MigrationStatus, earlier: MigrationStatus, seconds: num
 }
 
 class PlainLines {
-  private drawnAt = 0;
+  private drawnAt = Date.now() - PLAIN_EVERY_MS / 2;
   private readonly drawn = new Map<string, string>();
 
   say = tell;

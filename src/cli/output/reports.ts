@@ -80,7 +80,7 @@ export function describeCycle(cycle: Cycle, status: MigrationStatus): string[] {
       ? [...formatTable(['Table', 'Inserts', 'Updates', 'Deletes', 'Deletes held', 'Rejected'], rows), '']
       : []),
     `Cycle ${cycle.number}${cycle.dryRun ? ', a dry run that wrote nothing' : ''}: ${changes.join(', ')}${cost}.`,
-    ...cycle.problems.filter((problem) => !status.error?.includes(problem) && !status.warnings.includes(problem)),
+    ...cycle.problems.filter((problem) => !status.error?.includes(problem)),
     ...describeCurrency(status),
   ];
 }

@@ -15,8 +15,7 @@ function readIni(text: string): Map<string, string> {
   for (const line of text.split('\n').map((each) => each.trim())) {
     section = /^\[([^\]]*)\]/.exec(line)?.[1]?.trim() ?? section;
     const [, key, value] = /^(\w+)\s*[=:]\s*(.+)$/.exec(line) ?? [];
-    if (key)
-      values.set(`${section}.${key}`.toLowerCase(), key.toLowerCase() === 'password' ? value! : plainValue(value!));
+    if (key) values.set(`${section}.${key}`.toLowerCase(), plainValue(key, value!, text));
   }
   return values;
 }

@@ -70,18 +70,17 @@ function fromProperties(text: string): Entries {
   for (const line of lines) {
     const [, key, given] = /^\s*(?:--conf\s+)?([^\s=:]+)\s*[=:]?\s*(.*)$/.exec(line) ?? [];
     if (key === undefined) continue;
-    // A password may hold anything, so only other values lose a comment or quotes.
-    const value = /password$/i.test(key) ? given!.trim() : plainValue(given!);
+    const value = plainValue(key, given!, text);
     entries.set(key, /^[A-Za-z]:\\[^\\]/.test(value) ? value : unescapeText(value));
   }
   return entries;
 }
 
-export function plainValue(text: string): string {
-  return text
-    .replace(/\s[#;].*$/, '')
-    .trim()
-    .replace(/^(["'])(.*)\1$/, '$2');
+/** A password may hold anything, so it loses no comment, and its quotes only where the user's name has them too. */
+export function plainValue(key: string, given: string, wholeFile: string): string {
+  const unquoted = (text: string): string => text.trim().replace(/^(["'])(.*)\1$/, '$2');
+  if (!/password$/i.test(key)) return unquoted(given.replace(/\s[#;].*$/, ''));
+  return /username\s*[=:\s]\s*["']/i.test(wholeFile) ? unquoted(given) : given.trim();
 }
 
 export function readFlag(name: string, value: string | undefined): boolean | undefined {

@@ -59,3 +59,15 @@ export function matchColumns(table: TableSchema, names: string[], skipped: strin
   if (missing) throw new UsageError(`The key column ${missing.name} is not in ${source}; every row needs it.`);
   return uses;
 }
+
+/** Names that the table lacks, in a header that has all of its columns and so cannot have misspelt one. */
+export function surplusNames(table: TableSchema, names: string[]): string[] {
+  const uses = names.map((name) => useOf(table, name));
+  if (unfilledColumns(table, uses).length > 0) return [];
+  return names.filter((name, position) => !uses[position] && name.trim() !== '');
+}
+
+export function unfilledColumns({ columns }: TableSchema, uses: FieldUse[]): string[] {
+  const filled = uses.flatMap((use) => (typeof use === 'object' && use.part === 'value' ? [use.column] : []));
+  return columns.filter((column) => !filled.includes(column)).map(({ name }) => name);
+}

@@ -3,7 +3,7 @@ import { UsageError } from '../../support/errors.js';
 import { detectEncoding, openDecoder } from '../encoding.js';
 import type { FileFormat } from '../import-spec.js';
 import { compileDateTimeFormat } from '../values/date-text.js';
-import { matchColumns, namesColumns } from './columns.js';
+import { matchColumns, namesColumns, surplusNames, unfilledColumns } from './columns.js';
 import { detectStyle } from './detect-style.js';
 import { detectSyntax, MAX_LINES_ABOVE_HEADER, readRecords, type SampleText } from './detect-syntax.js';
 import type { CsvRecord, Syntax } from './records.js';
@@ -50,7 +50,12 @@ export async function detectReading(
     : header
       ? `the header of ${file}`
       : `the columns of ${displayName(table)}`;
-  const uses = matchColumns(table, names, format.skipColumns ?? [], source);
+  const surplus = format.columns || format.skipColumns ? [] : surplusNames(table, names);
+  const uses = matchColumns(table, names, format.skipColumns ?? surplus, source);
+  const unfilled = format.columns || format.skipColumns ? [] : unfilledColumns(table, uses);
+  if (surplus.length > 0)
+    warnings.push(`${file} has ${surplus.join(', ').slice(0, 200)}, which the table lacks; that is left out.`);
+  if (unfilled.length > 0) warnings.push(`${file} has no ${unfilled.join(', ')}; that is left unset.`);
   const firstLine = header ? header.line + 1 : all.length > records.length ? 2 : 1;
   const rows = records.filter(({ line }) => line >= firstLine).slice(format.skipRows ?? 0);
   const rules: RowRules = {
@@ -117,6 +122,7 @@ function quotesEverything(rows: CsvRecord[], { delimiter, quote }: Syntax): bool
 
 /** Stops before any write if nothing can be read, and otherwise gives what should be said about the rows. */
 function tryRows(file: string, records: CsvRecord[], rules: RowRules): string[] {
+  if (records.length === 0) return [`${file} seems to hold no rows.`];
   const warnings = new Set<string>();
   const onAssumedZone = (): unknown =>
     warnings.add(`${file} has timestamps that name no zone, which are read as UTC; pass --time-zone for another.`);

@@ -60,7 +60,9 @@ async function detectDelimiter(
 async function hasSpaceAfterDelimiters({ head }: SampleText, plain: Syntax): Promise<boolean> {
   const text = head.slice(0, CHARACTERS_FOR_DELIMITER);
   const records = await readRecords(text, plain, text === head);
-  const following = records.flatMap(({ fields }) => fields.slice(1)).filter((field) => field !== '');
+  const following = records.flatMap(({ fields, quoted }) =>
+    fields.filter((field, position) => position > 0 && field !== '' && !quoted?.[position]),
+  );
   return plain.delimiter !== '\t' && following.length > 1 && following.every((field) => field.startsWith(' '));
 }
 

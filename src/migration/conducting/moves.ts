@@ -1,6 +1,8 @@
+import { UsageError } from '../../support/errors.js';
 import { judgeCutover, MAX_CUTOVER_CYCLES } from '../cutover/verdict.js';
 import type { Engine } from '../engine.js';
 import { adoptGrowths } from '../planning/apply-schema.js';
+import { NO_SYNC_FROM_COSMOS } from '../planning/draft-plan.js';
 import { findDrift } from '../planning/drift.js';
 import type { RunWatcher } from '../running/run-watcher.js';
 import type { Board } from '../state/board.js';
@@ -94,6 +96,8 @@ async function afterVerification(
 }
 
 async function startCycle(engine: Engine, { record, files, signal }: RunWatcher): Promise<Move> {
+  if ((await engine.session(record.spec.source!, 'source')).kind === 'cosmos')
+    throw new UsageError(NO_SYNC_FROM_COSMOS);
   const startedAt = new Date().toISOString();
   const drift = await findDrift(engine, record, (await files.plan.read())!);
   const { dryRun } = record.operation.sync;

@@ -25,6 +25,8 @@ export interface Draft {
 }
 
 const CONCURRENT_SAMPLES = 4;
+export const NO_SYNC_FROM_COSMOS =
+  'A sync needs a source that gives rows in a known order, which Cosmos DB does not; use verify --repair --delete-extra instead.';
 
 export async function draftPlan(engine: Engine, spec: Spec, budget: SampleBudget, lanes: number): Promise<Draft> {
   const surveyor = await Surveyor.open(engine, spec);
@@ -93,8 +95,9 @@ async function measureFiles(
   return { sample: { exact: false, sampledRows: 0, scannedRows: rows, rows, bytes, requestUnits, largest }, warnings };
 }
 
-function checkSettings(spec: Spec, { target, clusters }: Surveyor): string[] {
+function checkSettings(spec: Spec, { source, target, clusters }: Surveyor): string[] {
   const blockers: string[] = [];
+  if (spec.syncEvery && source.kind === 'cosmos') blockers.push(NO_SYNC_FROM_COSMOS);
   if (!target.dialect.setThroughput && (spec.throughput || spec.finalThroughput)) {
     blockers.push(
       'Only Cosmos DB has provisioned throughput; leave out --throughput and --final-throughput, or give the target as cosmos://.',

@@ -27,6 +27,7 @@ const PROPERTIES = `# old job\n${lines((key, value) => `${key} = ${value}`)}\n`;
 test.each([
   ['properties', PROPERTIES],
   ['spark-defaults.conf', lines((key, value) => `${key}\t ${value}`)],
+  ['properties in quotes', lines((key, value) => `${key}="${value.replace('#', '\\u0023')}"`)],
   ['JSON', JSON.stringify(Object.fromEntries(SETTINGS))],
   [
     'a Scala map',
@@ -76,7 +77,8 @@ test.each([
     /another spelling, with another value/,
   ],
   ['Map("spark.cassandra.connection.host" -> host)', /is code/],
-])('%j is refused', async (content, message) => {
+  [Buffer.concat([Buffer.from('spark.cassandra.auth.password äöü'), Buffer.of(0xff)]), /save it as UTF-8/],
+])('case %# is refused', async (content, message) => {
   await expect(read(content)).rejects.toThrow(message);
 });
 

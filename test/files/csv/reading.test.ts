@@ -98,6 +98,14 @@ test.each([
   expect(await read(content, `id int, v ${type}`, format)).toEqual([`1 | ${literal}`]);
 });
 
+test.each([
+  ['id,v,remarks\n1,a,b\n', 'has remarks, which the table lacks'],
+  ['id\n1\n', 'has no v'],
+  ['', 'no rows'],
+])('%j is read with a warning', async (content, warning) => {
+  expect((await read(content, 'id int, v text')).warnings).toEqual([expect.stringContaining(warning)]);
+});
+
 test('what is assumed is said', async () => {
   const { warnings } = await read(iconv.encode('1,é,2024-01-02 03:04', 'windows-1252'), 'id int, v text, at timestamp');
   expect(warnings).toEqual([expect.stringContaining('read as windows-1252'), expect.stringContaining('read as UTC')]);
@@ -134,7 +142,7 @@ test('a field over 16 MB is refused', async () => {
 });
 
 test.each([
-  ['id,v,colour\n', /Column 3 .*"colour".*SKIPCOLS/],
+  ['id,w\n', /Column 2 .*"w".*SKIPCOLS/],
   ['id,v,V\n', /column v is twice/],
   ['1,2,3\n4,5,6\n', /No row .* fits/],
   ['PK\x03\x04', /zip file/],

@@ -90,3 +90,12 @@ test('a wrong account key is named', async () => {
   const status = await ferry({ env: { CQLFERRY_TARGET_PASSWORD: 'wrong' } }).migrate('any', { target: cosmos.url });
   expect(status).toMatchObject({ exitCode: 2, error: expect.stringContaining('refused the password of shop') });
 });
+
+test('Cosmos DB can be copied from and verified, but not synced from', async () => {
+  const [keyspace, cosmos, engine] = [await keyspaceOfItems(20), await simulator({}, source), ferry()];
+  expect(await engine.migrate(keyspace, { source: cosmos.url, verify: true })).toMatchObject({ exitCode: 0 });
+  expect(await engine.sync(keyspace)).toMatchObject({
+    state: 'failed',
+    error: expect.stringContaining('verify --repair'),
+  });
+});

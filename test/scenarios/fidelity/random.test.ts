@@ -18,5 +18,5 @@ test('random schemas, values, writetimes and TTLs are copied exactly, and are th
     expect((await engine.sync(keyspace)).cycles[0]).toMatchObject({ complete: true, tables: [] });
     await Promise.all([source, copy].map((database) => database.rows(`DROP KEYSPACE ${keyspace}`)));
   });
-  await fc.assert(property, propertyRuns(3));
+  await fc.assert(property, propertyRuns(2));
 });

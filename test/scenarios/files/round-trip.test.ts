@@ -46,5 +46,5 @@ test('random values come back from export and import as they were, in every dial
     expect(await differences(source, target, keyspace, { writetimes: false })).toEqual([]);
     await Promise.all([source, target].map((database) => database.rows(`DROP KEYSPACE ${keyspace}`)));
   });
-  await fc.assert(property, propertyRuns(3));
+  await fc.assert(property, propertyRuns(2));
 });

@@ -1,4 +1,4 @@
-import { cpSync, existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { beforeAll, expect, test } from 'vitest';
@@ -26,19 +26,22 @@ beforeAll(async () => {
 });
 
 async function packed() {
-  await run('npm', ['ci', ...QUIET], inFolder(repository));
-  await run('npm', ['pack', '--ignore-scripts'], inFolder(repository));
+  symlinkSync(resolve('node_modules'), join(repository, 'node_modules'));
+  await run('npm', ['pack'], inFolder(repository));
   return join(
     repository,
     readdirSync(repository).find((name) => name.endsWith('.tgz')),
   );
 }
 
+const project = scratchFolder('installed');
+
+/** Both kinds of install go into one project, so that its dependencies are fetched once. */
 async function installed(from) {
-  const folder = scratchFolder('installed');
-  writeFileSync(join(folder, 'package.json'), '{"type": "module"}');
-  await run('npm', ['install', ...QUIET, from], inFolder(folder));
-  return folder;
+  rmSync(join(project, 'node_modules/cqlferry'), { recursive: true, force: true });
+  writeFileSync(join(project, 'package.json'), '{"type": "module"}');
+  await run('npm', ['install', ...QUIET, from], inFolder(project));
+  return project;
 }
 
 async function expectItWorks(folder) {

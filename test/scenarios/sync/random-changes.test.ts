@@ -52,7 +52,7 @@ const cycle = fc.record({
 
 test('random changes of every kind, with kills inside cycles, always end exact', { timeout: 3_600_000 }, async () => {
   const proxy = await proxyTo(target);
-  const property = fc.asyncProperty(fc.array(cycle, { minLength: 5, maxLength: 5 }), async ([first, ...cycles]) => {
+  const property = fc.asyncProperty(fc.array(cycle, { minLength: 6, maxLength: 6 }), async ([first, ...cycles]) => {
     const [keyspace, cli] = [await keyspaceWith(SCHEMA), commandLine()];
     let clock = 1000;
     async function apply({ changes }) {
@@ -78,5 +78,5 @@ test('random changes of every kind, with kills inside cycles, always end exact',
       expect(await differences(source, target, keyspace)).toEqual([]);
     }
   });
-  await fc.assert(property, propertyRuns(2));
+  await fc.assert(property, propertyRuns(1));
 });

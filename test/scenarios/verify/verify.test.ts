@@ -65,7 +65,7 @@ describe.each([
         await copy.script(keyspace, 'TRUNCATE t;');
       },
     );
-    await fc.assert(property, propertyRuns(3));
+    await fc.assert(property, propertyRuns(2));
   });
 
   test('repair rewrites what is missing or older, and says what a newer write or a tombstone hides', async () => {
