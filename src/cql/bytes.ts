@@ -12,8 +12,8 @@ export class ByteWriter {
   buffer: Buffer;
   length = 0;
 
-  constructor(capacity = 256) {
-    this.buffer = Buffer.allocUnsafe(capacity);
+  constructor(room: number | Buffer = 256) {
+    this.buffer = typeof room === 'number' ? Buffer.allocUnsafe(room) : room;
   }
 
   byte(value: number): this {

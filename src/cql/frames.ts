@@ -1,3 +1,4 @@
+import type { BufferPool } from '../support/buffer-pool.js';
 import { ByteWriter, sizeOfValues, UNSET_LENGTH } from './bytes.js';
 import { CONSISTENCY_CODES, type Consistency } from './consistency.js';
 
@@ -29,8 +30,9 @@ const FLAG = { values: 0x01, pageSize: 0x04, pagingState: 0x08 };
 const BATCH_TYPE_UNLOGGED = 1;
 const BATCH_ENTRY_PREPARED = 1;
 
-function startFrame(opcode: number, bodyBytes: number): ByteWriter {
-  return new ByteWriter(HEADER_BYTES + bodyBytes).byte(PROTOCOL_VERSION).byte(0).short(0).byte(opcode).int(0);
+function startFrame(opcode: number, bodyBytes: number, pool?: BufferPool): ByteWriter {
+  const size = HEADER_BYTES + bodyBytes;
+  return new ByteWriter(pool?.take(size) ?? size).byte(PROTOCOL_VERSION).byte(0).short(0).byte(opcode).int(0);
 }
 
 function endFrame(writer: ByteWriter): Buffer {
@@ -75,8 +77,8 @@ export function entryOpening(statement: Prepared): Buffer {
 }
 
 /** Starts an unlogged batch, with room for entries of this size. */
-export function startBatch(entryBytes: number): ByteWriter {
-  return startFrame(OPCODE.batch, entryBytes + 6)
+export function startBatch(entryBytes: number, pool?: BufferPool): ByteWriter {
+  return startFrame(OPCODE.batch, entryBytes + 6, pool)
     .byte(BATCH_TYPE_UNLOGGED)
     .short(0);
 }

@@ -1,9 +1,11 @@
 // The chunk format. docs/storage.md describes it; a change raises CHUNK_VERSION and keeps reading the old one.
+
 import { crc32 } from 'node:zlib';
 import { compressSync, uncompressSync } from 'lz4-napi';
 import { intBytes } from '../cql/bytes.js';
 import { Layout, type LayoutColumn } from '../cql/rows/layout.js';
 import { RowPage } from '../cql/rows/page.js';
+import type { BufferPool } from '../support/buffer-pool.js';
 import { PermanentError } from '../support/errors.js';
 
 export const CHUNK_VERSION = 1;
@@ -44,7 +46,8 @@ export class DamagedChunkError extends Error {
   override name = 'DamagedChunkError';
 }
 
-export function encodeChunk({ pages, notes }: Chunk): Buffer {
+/** The result may be given back to `pool` once it is stored. */
+export function encodeChunk({ pages, notes }: Chunk, pool?: BufferPool): Buffer {
   const header: Header = {
     columns: pages[0]?.layout.columns ?? [],
     pages: pages.map((page) => [page.readAt, page.count, page.bytes.length]),
@@ -53,13 +56,26 @@ export function encodeChunk({ pages, notes }: Chunk): Buffer {
   const headerBytes = Buffer.from(JSON.stringify(header));
   const body = [intBytes(headerBytes.length), headerBytes, ...pages.map((page) => page.bytes)];
   const codec = compressesWell(pages) ? CODEC.lz4 : CODEC.none;
-  const payload = codec === CODEC.lz4 ? [compressSync(Buffer.concat(body))] : body;
-  const chunk = Buffer.concat([Buffer.alloc(OFFSET.payload), ...payload]);
+  let chunk = join(body, pool);
+  if (codec === CODEC.lz4) {
+    const compressed = compressSync(chunk.subarray(OFFSET.payload));
+    pool?.giveBack(chunk);
+    chunk = join([compressed], pool);
+  }
   MAGIC.copy(chunk);
   chunk.writeUInt16BE(CHUNK_VERSION, OFFSET.version);
   chunk.writeUInt8(codec, OFFSET.codec);
   chunk.writeUInt32BE(crc32(chunk.subarray(OFFSET.version)), OFFSET.checksum);
   return chunk;
+}
+
+/** Leaves room before the parts for the fields that come first. */
+function join(parts: Buffer[], pool?: BufferPool): Buffer {
+  const size = parts.reduce((sum, part) => sum + part.length, OFFSET.payload);
+  const joined = pool?.take(size) ?? Buffer.allocUnsafe(size);
+  let offset = OFFSET.payload;
+  for (const part of parts) offset += part.copy(joined, offset);
+  return joined;
 }
 
 function compressesWell(pages: RowPage[]): boolean {

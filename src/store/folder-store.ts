@@ -3,9 +3,11 @@ import {
   closeSync,
   createReadStream,
   fdatasync,
+  fstatSync,
   mkdirSync,
   openSync,
   readFileSync,
+  readSync,
   renameSync,
   rmdirSync,
   statSync,
@@ -15,6 +17,7 @@ import { readdir, rm, stat } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
+import type { BufferPool } from '../support/buffer-pool.js';
 import { sleep } from '../support/time.js';
 import { DEFAULT_PAGE_KEYS, keyParts } from './keys.js';
 import type { KeyPage, Store, StoredObject } from './store.js';
@@ -49,8 +52,8 @@ export class FolderStore implements Store {
     this.location = resolve(folder);
   }
 
-  async get(key: string): Promise<StoredObject | undefined> {
-    const bytes = readIfPresent(this.pathOf(key));
+  async get(key: string, pool?: BufferPool): Promise<StoredObject | undefined> {
+    const bytes = readIfPresent(this.pathOf(key), pool);
     if (!bytes) return undefined;
     return {
       bytes,
@@ -152,9 +155,24 @@ function createFile(path: string): number {
   }
 }
 
-function readIfPresent(path: string): Buffer | undefined {
+function readInto(pool: BufferPool, path: string): Buffer {
+  const file = openSync(path, 'r');
   try {
-    return readFileSync(path);
+    const bytes = pool.take(fstatSync(file).size);
+    let [length, read] = [0, 0];
+    do {
+      read = readSync(file, bytes, length, bytes.length - length, length);
+      length += read;
+    } while (read > 0 && length < bytes.length);
+    return bytes.subarray(0, length);
+  } finally {
+    closeSync(file);
+  }
+}
+
+function readIfPresent(path: string, pool?: BufferPool): Buffer | undefined {
+  try {
+    return pool ? readInto(pool, path) : readFileSync(path);
   } catch (error) {
     return undefinedIfMissing(error);
   }

@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream';
+import type { BufferPool } from '../support/buffer-pool.js';
 
 export interface StoredObject {
   bytes: Buffer;
@@ -15,7 +16,8 @@ export interface KeyPage {
 export interface Store {
   /** Where it is, for messages. Holds no secret. */
   readonly location: string;
-  get(key: string): Promise<StoredObject | undefined>;
+  /** With a `pool`, the bytes may be lent from it. */
+  get(key: string, pool?: BufferPool): Promise<StoredObject | undefined>;
   /** For objects too large for memory, such as files to import. */
   stream(key: string): Promise<Readable | undefined>;
   put(key: string, bytes: Buffer): Promise<void>;

@@ -6,7 +6,7 @@ import type { TableJob } from '../running/table-job.js';
 import type { StagedChunk } from '../state/unit.js';
 import { ChunkLoad } from './chunk-load.js';
 import { StagedRow } from './staged-row.js';
-import { readChunk, rereadChunk, stageChunk } from './staging.js';
+import { borrowChunk, rereadChunk, stageChunk } from './staging.js';
 
 const CONCURRENT_REREADS = 16;
 
@@ -29,7 +29,8 @@ function retriesRejected(job: TableJob, entry: StagedChunk): boolean {
 /** False when the activity's time ran out first. */
 async function loadChunk(job: TableJob, writer: TableWriter, position: number): Promise<boolean> {
   const { checkpoint } = job;
-  const chunk = await readOrRestage(job, position);
+  const borrowed = await borrowChunk(job, checkpoint.state.chunks[position]!.key);
+  const chunk = borrowed.chunk ?? (await restage(job, position));
   const entry = checkpoint.state.chunks[position]!;
   const isRetry = retriesRejected(job, entry);
   const progress = new ChunkLoad(job, entry, chunk, position);
@@ -44,15 +45,14 @@ async function loadChunk(job: TableJob, writer: TableWriter, position: number): 
   if (isRetry && !job.record.spec.import) await retryFromSource(job, writer, progress);
   await checkpoint.save();
   checkpoint.beforeSave = undefined;
+  borrowed.release();
   if (progress.newlyRejected.length > 0) await enforceErrorBudget(job);
   return progress.isComplete;
 }
 
-async function readOrRestage(job: TableJob, position: number): Promise<Chunk> {
+async function restage(job: TableJob, position: number): Promise<Chunk> {
   const { checkpoint, files, pass, unit } = job;
   const entry = checkpoint.state.chunks[position]!;
-  const chunk = await readChunk(job, entry.key);
-  if (chunk) return chunk;
 
   const pages = await rereadChunk(job, entry);
   checkpoint.state.chunks[position] = await stageChunk(job, pages, position);

@@ -1,10 +1,13 @@
 import { type Chunk, DamagedChunkError, decodeChunk, encodeChunk } from '../../store/chunk.js';
+import { BufferPool } from '../../support/buffer-pool.js';
 import { log } from '../../support/log.js';
 import type { TableJob } from '../running/table-job.js';
 import { newChunkKey } from '../state/files.js';
 import { type Cursor, decodeKey, type StagedChunk } from '../state/unit.js';
 import { filePages } from './file-pages.js';
 import { isAtEnd, type SourcePage, sourcePages } from './source-pages.js';
+
+const CHUNKS = new BufferPool(3.25 * 2 ** 20, 8);
 
 /** The unit's rows from a cursor on, and up to another if one is given. */
 export function pagesOf(job: TableJob, from: Cursor, to: Cursor = {}): AsyncGenerator<SourcePage> {
@@ -18,7 +21,9 @@ export async function stageChunk(job: TableJob, pages: SourcePage[], position: n
   // The first copy's chunks stay, as the snapshot that the first sync compares with.
   const folder = pass.phase === 'copy' ? files.snapshotFolder(pass.number, unit) : files.scanFolder(pass.number, unit);
   const key = newChunkKey(folder, unit.part, position);
-  await files.store.put(key, encodeChunk({ pages: pages.map(({ page }) => page) }));
+  const bytes = encodeChunk({ pages: pages.map(({ page }) => page) }, CHUNKS);
+  await files.store.put(key, bytes);
+  CHUNKS.giveBack(bytes);
 
   const unreadable = pages.flatMap((page) => page.unreadable ?? []);
   if (unreadable.length > 0) {
@@ -36,10 +41,20 @@ export async function stageChunk(job: TableJob, pages: SourcePage[], position: n
   return { key, from: pages[0]!.from, to: pages.at(-1)!.to, counts, unreadable: unreadable.length || undefined };
 }
 
+/** As `readChunk`, in memory that is used again once `release` has been called. */
+export async function borrowChunk(job: TableJob, key: string): Promise<{ chunk?: Chunk; release(): void }> {
+  const bytes = (await job.files.store.get(key, CHUNKS))?.bytes;
+  return { chunk: decodeIfIntact(job, bytes), release: () => bytes && CHUNKS.giveBack(bytes) };
+}
+
 /** Undefined for a chunk that is missing or damaged. */
 export async function readChunk(job: TableJob, key: string): Promise<Chunk | undefined> {
+  return decodeIfIntact(job, (await job.files.store.get(key))?.bytes);
+}
+
+function decodeIfIntact(job: TableJob, bytes: Buffer | undefined): Chunk | undefined {
   try {
-    return decodeChunk((await job.files.store.get(key))?.bytes);
+    return decodeChunk(bytes);
   } catch (error) {
     if (!(error instanceof DamagedChunkError)) throw error;
     log('warn', 'chunk damaged', { migration: job.files.id, table: job.name, range: job.unit.range });

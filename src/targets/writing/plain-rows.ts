@@ -3,6 +3,7 @@ import type { Consistency } from '../../cql/consistency.js';
 import { endBatch, entryOpening, executeRequest, type Prepared, type Request, startBatch } from '../../cql/frames.js';
 import type { RowPage } from '../../cql/rows/page.js';
 import { isMultiCell } from '../../cql/types.js';
+import { BufferPool } from '../../support/buffer-pool.js';
 import { nowInSeconds } from '../../support/time.js';
 import { KEY_ONLY_WRITETIME } from './row-change.js';
 
@@ -12,6 +13,8 @@ const TIMES_BYTES = 4 + WRITETIME_BYTES + 4 + TTL_BYTES;
 // Below this size a loop beats the call that copies.
 const SHORT_COPY_BYTES = 192;
 const NONE = -1;
+
+export const FRAMES = new BufferPool(40 << 10, 256);
 
 function viewOf(bytes: Buffer): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
@@ -59,7 +62,7 @@ export class PlainRows {
     const opening = viewOf(entryOpening(insert));
     let room = 0;
     for (const index of indexes) room += opening.byteLength + page.sizeOf(index) + TIMES_BYTES;
-    const writer = startBatch(room);
+    const writer = startBatch(room, FRAMES);
     const output = viewOf(writer.buffer);
     const age = this.age();
     const rows: number[] = [];

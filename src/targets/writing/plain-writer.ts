@@ -4,7 +4,7 @@ import { CqlError } from '../../cql/errors.js';
 import type { Prepared, Request } from '../../cql/frames.js';
 import { forEachConcurrently, until } from '../../support/concurrency.js';
 import type { Batcher, PageBatch, PageRows, Target } from '../target.js';
-import { PlainRows } from './plain-rows.js';
+import { FRAMES, PlainRows } from './plain-rows.js';
 
 /** Rows of a page whose layout is the target's. */
 export interface PlainWork extends PageRows {
@@ -34,15 +34,19 @@ export class PlainWriter {
   private async send({ from, indexes, bytes, replicas, hotPartition }: PageBatch<PlainPage>): Promise<void> {
     const { channel, insert } = this.options;
     let rows = indexes;
+    let frame!: Buffer;
     const build = (consistency: Consistency): Request => {
       const built = from.plainRows.toRequest(rows, insert, consistency);
       rows = built.rows;
+      frame = built.request.frame;
       return built.request;
     };
     const demand: Demand = { kind: 'write', operations: indexes.length, bytes, hotPartition };
     try {
       await channel.write(demand, build, { idempotent: true, replicas });
       from.onWritten(rows);
+      // A frame that was answered has surely left. One that failed may still be queued.
+      FRAMES.giveBack(frame);
     } catch (error) {
       const mayBeOneRow = error instanceof CqlError && ['refused', 'failed', 'server'].includes(error.kind);
       if (!mayBeOneRow) throw error;

@@ -106,6 +106,10 @@ test.each([
   expect((await read(content, 'id int, v text')).warnings).toEqual([expect.stringContaining(warning)]);
 });
 
+test('a header that may have misspelt a column is refused', async () => {
+  await expect(read(CLEAN.replace('born', 'bron'), PEOPLE)).rejects.toThrow(/Column 2 .*"bron".*SKIPCOLS/);
+});
+
 test('what is assumed is said', async () => {
   const { warnings } = await read(iconv.encode('1,é,2024-01-02 03:04', 'windows-1252'), 'id int, v text, at timestamp');
   expect(warnings).toEqual([expect.stringContaining('read as windows-1252'), expect.stringContaining('read as UTC')]);
@@ -142,7 +146,6 @@ test('a field over 16 MB is refused', async () => {
 });
 
 test.each([
-  ['id,w\n', /Column 2 .*"w".*SKIPCOLS/],
   ['id,v,V\n', /column v is twice/],
   ['1,2,3\n4,5,6\n', /No row .* fits/],
   ['PK\x03\x04', /zip file/],
