@@ -77,8 +77,10 @@ export class BudgetEstimate {
     const measured = this.acceptedRate(now, this.hasBeenThrottled ? span : SHORTEST_MEASURE_MS);
     // A lone throttle often follows a stall, which makes the measure too low. Another soon after it confirms it.
     const isLone = this.hasBeenThrottled && now - this.cutAt > LONE_MS;
+    // A stream of a few dozen requests a second must stay further below the limit to be throttled as seldom.
+    const least = rate < SMALLEST_BUDGET / 2 ? CUT.mostIfLone : CUT.least;
     const floor = rate * (isLone ? CUT.mostIfLone : CUT.most);
-    this.base = Math.max(LOWEST_RATE, floor, Math.min(measured, rate * CUT.least));
+    this.base = Math.max(LOWEST_RATE, floor, Math.min(measured, rate * least));
     this.probingSeconds = 0;
     this.hasBeenThrottled = true;
     this.cutAt = now;
