@@ -37,7 +37,7 @@ async function stage(bench, name, folder) {
     const original = store[method].bind(store);
     store[method] = (key, bytes, version) => {
       calls[method]++;
-      if (bytes && key.endsWith('.chunk')) chunks.push(Buffer.from(bytes));
+      if (method === 'put' && key.endsWith('.chunk')) chunks.push(Buffer.from(bytes));
       return original(key, bytes, version);
     };
   }
