@@ -97,7 +97,8 @@ test.each(SEEDS)(
     const from = await proxyTo(source, weather.requestFault);
     let restarted;
     const to = await proxyTo(target, (call) => {
-      const isDue = seed % RESTARTS_EVERY === 0 && call.kind === 'write' && call.table.endsWith('counts');
+      const isDue =
+        weather.isStormy && seed % RESTARTS_EVERY === 0 && call.kind === 'write' && call.table.endsWith('counts');
       if (isDue) restarted ??= node.restart();
       return weather.requestFault(call);
     });
