@@ -63,3 +63,6 @@ export function liveAt(row: Row, second: number): Row | undefined {
 export function byPath(cells: Cell[]): Map<string, Cell> {
   return new Map(cells.map((cell) => [cell.path.toString('latin1'), cell]));
 }
+
+/** Twenty years: the longest TTL that Cassandra takes. */
+export const MAX_TTL_SECONDS = 630_720_000;

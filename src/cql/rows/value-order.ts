@@ -77,7 +77,16 @@ export function compareValues(type: CqlType, a: Buffer, b: Buffer): number {
   return 0;
 }
 
-const FIXED_WIDTH: NativeTypeName[] = ['bigint', 'boolean', 'double', 'float', 'int', 'timestamp', 'timeuuid', 'uuid'];
+export const FIXED_WIDTH: NativeTypeName[] = [
+  'bigint',
+  'boolean',
+  'double',
+  'float',
+  'int',
+  'timestamp',
+  'timeuuid',
+  'uuid',
+];
 
 function compareVectors(element: CqlType, dimension: number, a: Buffer, b: Buffer): number {
   if (element.kind !== 'native' || !FIXED_WIDTH.includes(element.name)) return Buffer.compare(a, b);

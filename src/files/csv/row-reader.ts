@@ -1,4 +1,5 @@
 import { NO_BYTES } from '../../cql/bytes.js';
+import { MAX_TTL_SECONDS } from '../../cql/rows/row.js';
 import { type Column, isKey, type TableSchema } from '../../cql/schema.js';
 import { formatType } from '../../cql/types.js';
 import { isTextType } from '../values/parse-scalar.js';
@@ -26,7 +27,6 @@ export interface RowRules {
   keepsQuotedEmpty: boolean;
 }
 
-const MAX_TTL_SECONDS = 630_720_000;
 const NULL_WORDS = /^(null|none|nil|n\/?a|#n\/a|\\n|-)$/i;
 
 export function isBlank({ fields, problem, quoted }: CsvRecord): boolean {

@@ -1,7 +1,6 @@
-import type { CqlType, NativeTypeName } from '../../cql/types.js';
+import { FIXED_WIDTH } from '../../cql/rows/value-order.js';
+import type { CqlType } from '../../cql/types.js';
 import { readUnsignedVint, unsignedVint } from './vint.js';
-
-const FIXED_WIDTH: NativeTypeName[] = ['bigint', 'boolean', 'double', 'float', 'int', 'timestamp', 'timeuuid', 'uuid'];
 
 /** A vector's elements have no length before them if Cassandra counts their type as fixed in width. */
 function isFixedWidth(type: CqlType): boolean {

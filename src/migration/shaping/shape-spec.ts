@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { MAX_TTL_SECONDS } from '../../cql/rows/row.js';
 
 const name = z.string().min(1).max(255);
 const literal = z.union([
@@ -35,8 +36,6 @@ const writetime = z.union([z.string(), z.int()]).superRefine((value, context) =>
     complain('this looks like nanoseconds; a writetime is in microseconds, or give an ISO date');
   }
 });
-
-export const MAX_TTL_SECONDS = 630_720_000;
 
 export const tableShapeSchema = z.strictObject({
   table: name.optional().describe("The table's name on the target."),
