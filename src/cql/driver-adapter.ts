@@ -1,6 +1,8 @@
 // The only code that reaches past cassandra-driver's public API. The driver's version is pinned, and
 // test/cql/driver-adapter.servers.test.ts fails when what is used here changes.
+import type { Socket } from 'node:net';
 import type { Client, Host } from 'cassandra-driver';
+import { BufferPool } from '../support/buffer-pool.js';
 
 export interface DriverResponse {
   flags?: { customPayload?: Record<string, Buffer> };
@@ -13,9 +15,23 @@ export interface DriverResponse {
 }
 
 interface FrameInfo {
-  header: { streamId: number };
+  header: { streamId: number; bodyLength: number };
   meta: unknown;
   flagsInfo: unknown;
+  /** The parts of the body that have come so far, and their size. */
+  buffers?: Buffer[] | null;
+  bufferLength?: number;
+}
+
+interface Packet {
+  chunk: Buffer;
+  offset: number;
+}
+
+interface Operation {
+  request: unknown;
+  streamId: number;
+  canBeWritten(): boolean;
 }
 
 interface FrameReader {
@@ -27,9 +43,16 @@ interface FrameReader {
 export interface DriverConnection {
   parser: {
     parseRows(frame: FrameInfo, reader: FrameReader): void;
+    addFrameBuffer(frame: FrameInfo, packet: Packet): void;
+    getFrameBuffer(frame: FrameInfo, lastPacket: Packet): Buffer;
     push(item: unknown): void;
   };
-  _operations: Map<number, { request: unknown }>;
+  writeQueue: {
+    queue: unknown[];
+    push(operation: Operation, onWritten: () => void): void;
+  };
+  netClient: Socket;
+  _operations: Map<number, Operation>;
   sendStream(request: ReadyFrame, options: null, done: (error: Error | null, response: DriverResponse) => void): void;
 }
 
@@ -43,6 +66,10 @@ interface ControlConnection {
 }
 
 const STREAM_ID_OFFSET = 2;
+const LARGE_RESPONSE_BYTES = 128 << 10;
+
+/** The memory of large responses. Whoever is done with a page's bytes may give them back. */
+export const RESPONSES = new BufferPool(1.25 * 2 ** 20, 32);
 
 /** Takes the place of one of the driver's request objects. */
 class ReadyFrame {
@@ -54,13 +81,9 @@ class ReadyFrame {
   }
 }
 
-const adaptedParsers = new WeakSet<object>();
-
 /** Leaves the rows that answer our frames undecoded. The driver's own queries are parsed as before. */
 function keepRowsRaw(connection: DriverConnection): void {
   const { parser } = connection;
-  if (adaptedParsers.has(parser)) return;
-  adaptedParsers.add(parser);
   const decodeRows = parser.parseRows.bind(parser);
   parser.parseRows = (frame, reader): void => {
     const request = connection._operations.get(frame.header.streamId)?.request;
@@ -72,6 +95,50 @@ function keepRowsRaw(connection: DriverConnection): void {
     const result = { rowCount, rowBytes: reader.slice(reader.offset), meta: frame.meta, flags: frame.flagsInfo };
     parser.push({ header: frame.header, result });
   };
+}
+
+/** The driver keeps a large response's packets and then joins them, which leaves twice its size as garbage. */
+function gatherInPool({ parser }: DriverConnection): void {
+  const [keepPacket, joinPackets] = [parser.addFrameBuffer.bind(parser), parser.getFrameBuffer.bind(parser)];
+  const isLarge = (frame: FrameInfo): boolean => frame.header.bodyLength >= LARGE_RESPONSE_BYTES;
+  const gather = (frame: FrameInfo, { chunk, offset }: Packet): Buffer => {
+    frame.buffers ??= [RESPONSES.take(frame.header.bodyLength)];
+    const [body, gathered] = [frame.buffers[0]!, frame.bufferLength ?? 0];
+    frame.bufferLength = gathered + chunk.copy(body, gathered, offset);
+    return body;
+  };
+  parser.addFrameBuffer = (frame, packet): unknown => (isLarge(frame) ? gather : keepPacket)(frame, packet);
+  parser.getFrameBuffer = (frame, packet): Buffer => (isLarge(frame) ? gather : joinPackets)(frame, packet);
+}
+
+/** The driver copies all that it sends. Its queue is still used while the socket is full, as it drops what times out. */
+function writeWithoutCopying({ writeQueue, netClient: socket }: DriverConnection): void {
+  const enqueue = writeQueue.push.bind(writeQueue);
+  writeQueue.push = (operation, onWritten): void => {
+    const { request, streamId } = operation;
+    const isBackedUp = writeQueue.queue.length > 0 || (socket.writableLength > 0 && !socket.writableCorked);
+    if (!(request instanceof ReadyFrame) || isBackedUp || !socket.writable || !operation.canBeWritten()) {
+      enqueue(operation, onWritten);
+      return;
+    }
+    if (!socket.writableCorked) {
+      socket.cork();
+      setImmediate(() => socket.uncork());
+    }
+    onWritten();
+    socket.write(request.write(undefined, streamId));
+  };
+}
+
+// A connection gets a new parser whenever it gets a new socket.
+const adaptedParsers = new WeakSet<object>();
+
+function adapt(connection: DriverConnection): void {
+  if (adaptedParsers.has(connection.parser)) return;
+  adaptedParsers.add(connection.parser);
+  keepRowsRaw(connection);
+  gatherInPool(connection);
+  writeWithoutCopying(connection);
 }
 
 /** The host's least busy connection, or undefined when it has none to give. */
@@ -88,7 +155,7 @@ export function borrowConnection(host: Host): DriverConnection | undefined {
 }
 
 export function sendFrame(connection: DriverConnection, frame: Buffer): Promise<DriverResponse> {
-  keepRowsRaw(connection);
+  adapt(connection);
   return new Promise((resolve, reject) => {
     connection.sendStream(new ReadyFrame(frame), null, (error, response) =>
       error ? reject(error) : resolve(response),

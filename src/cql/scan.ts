@@ -1,5 +1,6 @@
 import { sleep } from '../support/time.js';
 import type { Channel } from './channel.js';
+import { RESPONSES } from './driver-adapter.js';
 import type { CqlError } from './errors.js';
 import { isEmptyRange, type Ring, type TokenRange, tokenBytes, tokenSelector } from './ring.js';
 import type { Layout } from './rows/layout.js';
@@ -51,6 +52,11 @@ export class PageSizer {
   shrink(): void {
     this.rows = Math.ceil(this.rows / 2);
   }
+}
+
+/** Lets a later response use a page's memory. Nothing may read the page, or a key or cell of it, afterwards. */
+export function recyclePage(page: RowPage): void {
+  RESPONSES.giveBack(page.bytes);
 }
 
 /** Reads a token range page by page. A page may be empty without being the last. */

@@ -9,8 +9,9 @@ import {
   readFileSync,
   readSync,
   renameSync,
-  rmdirSync,
+  rmSync,
   statSync,
+  unlinkSync,
   writeFileSync,
 } from 'node:fs';
 import { readdir, rm, stat } from 'node:fs/promises';
@@ -85,7 +86,7 @@ export class FolderStore implements Store {
         return versionOf(bytes);
       }
     } finally {
-      rmdirSync(lock);
+      unlinkSync(lock);
     }
     await rm(draft, { force: true });
     return undefined;
@@ -185,13 +186,13 @@ function currentVersion(path: string): string | undefined {
 
 function tryLock(lock: string): boolean {
   try {
-    mkdirSync(lock);
+    closeSync(openSync(lock, 'wx', OWNER_ONLY.file));
     return true;
   } catch (error) {
     if (codeOf(error) !== 'EEXIST') throw error;
   }
   try {
-    if (Date.now() - statSync(lock).mtimeMs > STALE_LOCK_MS) rmdirSync(lock);
+    if (Date.now() - statSync(lock).mtimeMs > STALE_LOCK_MS) rmSync(lock, { recursive: true });
   } catch (error) {
     undefinedIfMissing(error);
   }

@@ -50,6 +50,10 @@ export class ChunkLoad implements StagedRowOwner {
     return this.unsettledCount === 0;
   }
 
+  get hasChangedRejections(): boolean {
+    return this.rejectionsVersion > 0;
+  }
+
   /** With `retriesRejected`, the rows that were rejected before are to be written again. */
   async open(retriesRejected: boolean): Promise<void> {
     const hasHistory = this.entry.loaded || this.entry.settled !== undefined;

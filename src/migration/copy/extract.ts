@@ -1,3 +1,4 @@
+import { recyclePage } from '../../cql/scan.js';
 import { enforceErrorBudget } from '../running/error-budget.js';
 import type { Step } from '../running/messages.js';
 import type { TableJob } from '../running/table-job.js';
@@ -15,7 +16,7 @@ const LARGEST_PART_BYTES = 1 << 30;
 const PART_MS = 10_000;
 const LARGEST_PAGE_BYTES = 1 << 20;
 
-/** Reads a unit from the source and stages it in chunks, with a checkpoint after each. */
+/** Reads a unit from the source and stages it in chunks. */
 export async function extract(job: TableJob): Promise<Step> {
   const { state } = job.checkpoint;
   const isCopy = job.pass.phase === 'copy';
@@ -43,7 +44,9 @@ async function stageUntilBudget(job: TableJob, isCopy: boolean): Promise<void> {
   const store = async (chunkPages: SourcePage[], ends: 'range' | 'part' | undefined): Promise<void> => {
     state.chunks.push(await stageChunk(job, chunkPages, state.chunks.length));
     state.extracted = ends;
-    await checkpoint.save();
+    for (const { page } of chunkPages) recyclePage(page);
+    // The next part starts from this checkpoint, as soon as the board offers it.
+    if (ends) await checkpoint.save();
     if (state.chunks.at(-1)!.unreadable) await enforceErrorBudget(job);
   };
 

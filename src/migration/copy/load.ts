@@ -43,7 +43,8 @@ async function loadChunk(job: TableJob, writer: TableWriter, position: number): 
   await writer.writePlain(progress.plainWork(), shouldStop);
   if (!progress.isComplete && !shouldStop()) await writer.write(progress.unsettledRows(), shouldStop);
   if (isRetry && !job.record.spec.import) await retryFromSource(job, writer, progress);
-  await checkpoint.save();
+  // A list of rejections is stored by saves alone, which take turns. Other progress can wait for the next one.
+  await (progress.hasChangedRejections ? checkpoint.save() : progress.prepareSave());
   checkpoint.beforeSave = undefined;
   borrowed.release();
   if (progress.newlyRejected.length > 0) await enforceErrorBudget(job);
