@@ -1,4 +1,4 @@
-// `npm run bench -- [SUITE...] [--scale 1] [--repeats 3] [--seconds 60] [--only NAMES] [--tables NAMES] [--chart FILE]`
+// `npm run bench -- [SUITE...] [--scale 1] [--repeats 3] [--seconds 60] [--only NAMES] [--tables NAMES] [--chart FILE] [--trace]`
 import { readFileSync, rmSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
@@ -24,6 +24,7 @@ const { values, positionals } = parseArgs({
     tables: text(),
     chart: text(),
     servers: text(),
+    trace: { type: 'boolean' },
   },
 });
 const names = positionals.length > 0 ? positionals : ['peers'];
@@ -56,6 +57,7 @@ const bench = {
     repeats: Number(values.repeats),
     seconds: Number(values.seconds),
     chart: values.chart,
+    trace: values.trace,
   },
   ...{ wants: among(values.only), wantsTable: among(values.tables) },
 };

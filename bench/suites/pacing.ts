@@ -37,6 +37,10 @@ async function observe(bench, { budget, ruPerSecond = budget, table = TABLES.lin
       (sum, [at, charge]) => (at >= start + 1000 * from && at < start + 1000 * to ? sum + charge : sum),
       0,
     );
+  if (bench.trace) {
+    const shares = Array.from({ length: Math.ceil(seconds) }, (_, second) => spentIn(second, second + 1) / ruPerSecond);
+    console.error(`  % by second: ${shares.map((share) => Math.round(100 * share)).join(' ')}`);
+  }
   return { start, seconds, spentIn, requestUnits, throttledShare: throttled / requests, lost: loaded.rows - arrived };
 }
 

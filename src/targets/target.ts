@@ -90,10 +90,24 @@ export interface Target {
   /** `cap` is the user's limit on request units. */
   gateFor(table: TableName, cap?: RequestUnitCap): Gate;
   batcherFor(table: TableName, cap?: RequestUnitCap): Promise<Batcher>;
+  /** Undefined where nothing is billed. */
+  budgetShareOf?(table: TableName): BudgetShare;
   /** The message for an error that every row of the table would get; undefined if it may be this row's fault. */
   explainTableFault(error: CqlError, table: TableName): string | undefined;
   /** The request units that one write of this size is expected to cost; undefined where nothing is billed. */
   estimateCharge?(bytes: number): number;
+}
+
+/** This process's part of a table's request units, which processes pass between them. Amounts are RU/s. */
+export interface BudgetShare {
+  readonly rate: number;
+  /** False until a throttle has shown where the budget ends. */
+  readonly isKnown: boolean;
+  readonly isBusy: boolean;
+  /** `total` is the rate of all processes together. */
+  shift(change: number, total: number): void;
+  /** Starts over, as if nothing were known. */
+  forget(): void;
 }
 
 export interface RequestUnitCap {

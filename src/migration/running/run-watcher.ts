@@ -11,6 +11,7 @@ import type { MigrationFiles } from '../state/files.js';
 import { addWarnings, isActive, type MigrationRecord } from '../state/record.js';
 import { addCounts, type Counts, sumCounts } from '../state/tally.js';
 import { addHistory, noWorkers, renewShare, WORKER_TIMEOUT_MS } from '../state/workers.js';
+import { BudgetExchange } from './budget-exchange.js';
 import { readGate } from './limit-gates.js';
 
 /** The run was paused, cancelled, halted or taken over. Not a failure of the work that it interrupts. */
@@ -33,6 +34,7 @@ export class RunWatcher {
   readonly sourceGate: Gate;
   readonly writtenBytes: RateLimiter;
   readonly timeScope: TimeScopeFinder;
+  readonly budgets: BudgetExchange;
 
   private readonly name = randomUUID();
   private readonly stopper = new AbortController();
@@ -62,6 +64,7 @@ export class RunWatcher {
       new RateLimiter(() => this.sourceBytesPerSecond),
     );
     this.writtenBytes = new RateLimiter(() => MEGABYTE * this.shareOf(this.record.limits.maxTargetMegabytesPerSecond));
+    this.budgets = new BudgetExchange(files.budgets, { run, worker: this.name, workerCount: () => this.workerCount });
     this.timeScope = new TimeScopeFinder(undefined, async (scope) => {
       await files.updateRun(run, (record) => {
         record.timeScope = scope;
@@ -148,6 +151,7 @@ export class RunWatcher {
     clearInterval(this.timer);
     this.onClose();
     this.stopper.abort(new Stopped());
+    await this.budgets.close();
     // The share goes back to the other workers. If this fails, it runs out instead.
     if (this.reportedAt > 0) await this.turns.run('report', () => this.report(true)).catch(() => undefined);
   }

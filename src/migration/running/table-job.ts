@@ -75,6 +75,7 @@ export class TableJob {
     this.filter = new RowFilter(table);
     this.signal = AbortSignal.any([watcher.signal, checkpoint.signal]);
     setMaxListeners(0, this.signal);
+    if (target.budgetShareOf) watcher.budgets.include(this.unit.table, target.budgetShareOf(table.target));
     const gate = withByteLimit(target.gateFor(table.target, watcher.cap), watcher.writtenBytes);
     this.targetChannel = new Channel(target.session, {
       consistency: this.record.spec.targetConsistency,

@@ -5,6 +5,7 @@ import { NotFoundError } from '../../support/errors.js';
 import type { Plan } from '../planning/plan.js';
 import type { RejectedRow, VerifyReport } from '../status-schema.js';
 import type { Board } from './board.js';
+import type { Budgets } from './budgets.js';
 import type { MigrationRecord } from './record.js';
 import type { Unit, UnitState } from './unit.js';
 import type { Workers } from './workers.js';
@@ -31,6 +32,7 @@ export class MigrationFiles {
   readonly record: Document<MigrationRecord>;
   readonly plan: Document<Plan>;
   readonly workers: Document<Workers>;
+  readonly budgets: Document<Budgets>;
   readonly verifyReport: Document<VerifyReport>;
   readonly rejectedRoot: string;
   readonly snapshotRoot: string;
@@ -44,6 +46,7 @@ export class MigrationFiles {
     this.record = new Document(store, `${RECORDS_FOLDER}/${id}.json`);
     this.plan = new Document(store, `${this.root}/plan.json`);
     this.workers = new Document(store, `${this.root}/workers.json`);
+    this.budgets = new Document(store, `${this.root}/budgets.json`);
     this.verifyReport = new Document(store, `${this.root}/verification.json`);
     this.rejectedRoot = `${this.root}/rejected`;
     this.snapshotRoot = `${this.root}/snapshots`;

@@ -1,6 +1,7 @@
 import { randomInt } from 'node:crypto';
 import type { Batcher, PageBatch, PageRows, RequestUnitCap } from '../target.js';
 import type { Batch, PendingRow, Route } from '../writing/pending-row.js';
+import { PHYSICAL_PARTITION_RU } from './charges.js';
 import type { Governor } from './governor.js';
 
 const MAX_BATCH_STATEMENTS = 100;
@@ -8,7 +9,6 @@ const MAX_BATCH_STATEMENTS = 100;
 const MAX_BATCH_BYTES = 1 << 20;
 // A batch lands on one physical partition in one instant, so it stays a small part of that partition's second.
 const BATCH_SECONDS = 0.01;
-const PHYSICAL_PARTITION_RU = 10_000;
 const HOT_PARTITION_BYTES = 1 << 20;
 
 interface Sized {

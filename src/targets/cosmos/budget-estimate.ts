@@ -21,13 +21,13 @@ const LEAD_OVER_RECENT = 2.5;
 
 /**
  * Estimates the RU/s that one stream of requests can have, from what was accepted and when it was throttled.
- * Streams that share a budget, in any process, each find their part of it as TCP connections do.
+ * Streams that share a budget each find their part of it as TCP connections do.
  * Times are in milliseconds.
  */
 export class BudgetEstimate {
+  hasBeenThrottled = false;
   private base: number;
   private probingSeconds = 0;
-  private hasBeenThrottled: boolean;
   private cutAt = Number.NEGATIVE_INFINITY;
   private advancedAt: number;
   private recentRate = 0;
@@ -35,7 +35,6 @@ export class BudgetEstimate {
 
   constructor(now: number, knownRate?: number) {
     this.base = knownRate ?? STARTING_RATE;
-    this.hasBeenThrottled = false;
     this.advancedAt = now;
   }
 
@@ -60,12 +59,22 @@ export class BudgetEstimate {
   accepted(now: number, requestUnits: number): void {
     this.recentRate += (requestUnits * 1000) / RECENT_MS;
     const slot = Math.floor(now / SLOT_MS);
-    if (!this.acceptedBySlot.has(slot)) {
-      for (const old of this.acceptedBySlot.keys()) {
-        if (old <= slot - SLOTS_KEPT) this.acceptedBySlot.delete(old);
-      }
-    }
+    if (!this.acceptedBySlot.has(slot)) this.forgetSlotsBefore(slot);
     this.acceptedBySlot.set(slot, (this.acceptedBySlot.get(slot) ?? 0) + requestUnits);
+  }
+
+  /** Takes over request units from another stream, or gives them up, as if this one had always had that much. */
+  shift(now: number, change: number): void {
+    const { rate } = this;
+    const shifted = Math.max(LOWEST_RATE, rate + change);
+    this.base *= shifted / rate;
+    this.recentRate = Math.max(0, this.recentRate + change);
+    const latest = Math.floor(now / SLOT_MS);
+    for (let slot = latest - SLOTS_KEPT + 1; slot <= latest; slot++) {
+      const seconds = Math.min(SLOT_MS, now - slot * SLOT_MS) / 1000;
+      this.acceptedBySlot.set(slot, (this.acceptedBySlot.get(slot) ?? 0) + change * seconds);
+    }
+    this.forgetSlotsBefore(latest);
   }
 
   throttled(now: number, sentAt: number): void {
@@ -84,6 +93,12 @@ export class BudgetEstimate {
     this.probingSeconds = 0;
     this.hasBeenThrottled = true;
     this.cutAt = now;
+  }
+
+  private forgetSlotsBefore(latest: number): void {
+    for (const slot of this.acceptedBySlot.keys()) {
+      if (slot <= latest - SLOTS_KEPT) this.acceptedBySlot.delete(slot);
+    }
   }
 
   private acceptedRate(now: number, span: number): number {

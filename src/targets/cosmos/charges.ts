@@ -1,5 +1,8 @@
 import type { Demand } from '../../cql/channel.js';
 
+/** The most RU/s that one physical partition serves. */
+export const PHYSICAL_PARTITION_RU = 10_000;
+
 // Microsoft's planning figure of about 5.5 RU for 1 KB, and about 50 for 100 KB. Real charges correct them.
 const WRITE_BASE_RU = 5;
 const WRITE_RU_PER_KB = 0.5;

@@ -1,19 +1,30 @@
 import { RateLimiter } from '../../support/rate-limiter.js';
+import type { BudgetShare } from '../target.js';
 import { BudgetEstimate } from './budget-estimate.js';
+import { PHYSICAL_PARTITION_RU } from './charges.js';
 
 // Under server-side retry excess requests queue in the service, so what is in flight bounds their wait.
 const IN_FLIGHT_SECONDS = 0.25;
 const ALWAYS_IN_FLIGHT = 2;
 const SHORTEST_PAUSE_MS = 20;
 const PAUSE_WITHOUT_HINT_MS = 100;
+// Longer than a lane takes between two chunks.
+const IDLE_MS = 200;
+// Of several physical partitions one runs out first, while the others still have room. So a few throttles are
+// let pass, as a share of the last second's requests.
+const SEVERAL_PARTITIONS_RU = 1.25 * PHYSICAL_PARTITION_RU;
+const TOLERATED_SHARE = 0.01;
 
 /** Spaces one stream of requests evenly at its estimated budget. */
-export class Pacer {
-  private readonly estimate: BudgetEstimate;
+export class Pacer implements BudgetShare {
+  private estimate: BudgetEstimate;
   private readonly limiter: RateLimiter;
   private pausedUntil = 0;
   private inFlight = 0;
   private costInFlight = 0;
+  private settledAt = Number.NEGATIVE_INFINITY;
+  private rateElsewhere = 0;
+  private tolerance = 0;
 
   constructor(startingRate?: number) {
     this.estimate = new BudgetEstimate(performance.now(), startingRate);
@@ -27,6 +38,24 @@ export class Pacer {
     return this.estimate.rate;
   }
 
+  get isKnown(): boolean {
+    return this.estimate.hasBeenThrottled;
+  }
+
+  get isBusy(): boolean {
+    return this.limiter.hasBacklog || this.inFlight > 0 || performance.now() - this.settledAt < IDLE_MS;
+  }
+
+  shift(change: number, total: number): void {
+    this.estimate.shift(performance.now(), change);
+    this.rateElsewhere = Math.max(0, total - this.rate);
+  }
+
+  forget(): void {
+    this.estimate = new BudgetEstimate(performance.now());
+    this.rateElsewhere = 0;
+  }
+
   /** Waits for a turn. Every turn must end in `settle`. */
   acquire(cost: number, signal?: AbortSignal): Promise<void> {
     this.estimate.advance(performance.now(), this.limiter.hasBacklog);
@@ -37,12 +66,18 @@ export class Pacer {
   settle(cost: number, charge: number): void {
     this.inFlight--;
     this.costInFlight -= cost;
-    this.estimate.accepted(performance.now(), charge);
+    this.settledAt = performance.now();
+    this.estimate.accepted(this.settledAt, charge);
+    if (charge > 0) this.tolerance = Math.min(this.tolerance + TOLERATED_SHARE, (TOLERATED_SHARE * this.rate) / charge);
     this.limiter.adjust(charge - cost);
   }
 
   /** Holds back the whole stream, since the requests behind this one would be refused as well. */
   throttled(sentAt: number, retryAfterMs = PAUSE_WITHOUT_HINT_MS): void {
+    if (this.isKnown && this.tolerance >= 1 && this.rate + this.rateElsewhere > SEVERAL_PARTITIONS_RU) {
+      this.tolerance--;
+      return;
+    }
     const now = performance.now();
     this.estimate.throttled(now, sentAt);
     this.pausedUntil = Math.max(this.pausedUntil, now + Math.max(SHORTEST_PAUSE_MS, retryAfterMs));

@@ -1,0 +1,84 @@
+import type { Document } from '../../store/document.js';
+import type { BudgetShare } from '../../targets/target.js';
+import { type Budgets, exchange, totalOf } from '../state/budgets.js';
+
+const LOOK_EVERY_MS = 100;
+const EXCHANGE_EVERY_MS = { least: 500, perWorker: 100, most: 5000 };
+const MISSED_EXCHANGES = 6;
+
+/**
+ * Passes request units between the processes of a run, through the store. Without it, the rate of a worker that
+ * has run out of rows would lie unused until the others had found it by probing.
+ */
+export class BudgetExchange {
+  private readonly shares = new Map<number, BudgetShare>();
+  /** The tables for which the store has this worker as a holder. */
+  private readonly held = new Set<number>();
+  private readonly exchanged = new Set<BudgetShare>();
+  private timer?: NodeJS.Timeout;
+  private underWay?: Promise<void>;
+  private exchangedAt = 0;
+
+  constructor(
+    private readonly document: Document<Budgets>,
+    private readonly member: { run: number; worker: string; workerCount(): number },
+  ) {}
+
+  include(table: number, share: BudgetShare): void {
+    this.shares.set(table, share);
+    this.timer ??= setInterval(() => this.look(), LOOK_EVERY_MS).unref();
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.timer);
+    await this.underWay;
+    // What is left of a share says nothing about the budget that a later run will find.
+    for (const share of this.exchanged) share.forget();
+  }
+
+  private get interval(): number {
+    const { least, perWorker, most } = EXCHANGE_EVERY_MS;
+    return Math.min(most, Math.max(least, perWorker * this.member.workerCount()));
+  }
+
+  private look(): void {
+    const hasBeenAlone = this.member.workerCount() <= 1 && this.exchanged.size === 0;
+    if (this.underWay || hasBeenAlone) return;
+    const inUse = [...this.shares].filter(([table, share]) => share.isKnown && (share.isBusy || this.held.has(table)));
+    const hasNews = inUse.some(([table, share]) => share.isBusy !== this.held.has(table));
+    const isDue = inUse.length > 0 && Date.now() - this.exchangedAt >= this.interval;
+    if (!hasNews && !isDue) return;
+    this.underWay = this.exchangeAll(inUse)
+      // Each governor goes on by itself while the store is away.
+      .catch(() => undefined)
+      .finally(() => {
+        this.exchangedAt = Date.now();
+        this.underWay = undefined;
+      });
+  }
+
+  private async exchangeAll(inUse: [number, BudgetShare][]): Promise<void> {
+    const { run, worker } = this.member;
+    let outcomes: { table: number; share: BudgetShare; isBusy: boolean; change: number; total: number }[] = [];
+    await this.document.update((stored) => {
+      outcomes = [];
+      if (stored && stored.run > run) return undefined;
+      const budgets = stored?.run === run ? stored : { run, tables: {} };
+      const now = Date.now();
+      for (const [table, share] of inUse) {
+        const { rate, isBusy } = share;
+        const budget = budgets.tables[table] ?? { spare: 0, holders: {} };
+        const granted = exchange(budget, { worker, rate, isBusy, until: now + MISSED_EXCHANGES * this.interval }, now);
+        budgets.tables[table] = budget;
+        outcomes.push({ table, share, isBusy, change: granted - rate, total: totalOf(budget) });
+      }
+      return budgets;
+    });
+    for (const { table, share, isBusy, change, total } of outcomes) {
+      share.shift(change, total);
+      this.exchanged.add(share);
+      if (isBusy) this.held.add(table);
+      else this.held.delete(table);
+    }
+  }
+}
