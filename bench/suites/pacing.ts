@@ -20,6 +20,9 @@ const SPARK_RECIPE = [
   'output.concurrent.writes=1000',
   'output.batch.grouping.buffer.size=1000',
   'output.ignoreNulls=true',
+  // One connection carries at most 1,024 requests, and the connector fails a write that finds none free.
+  'connection.localConnectionsPerExecutor=10',
+  'connection.remoteConnectionsPerExecutor=10',
 ];
 
 /** Gives what the simulator saw of one load: its charges as [seconds since the first, request units], and the rows that arrived. */

@@ -18,6 +18,7 @@ export class BudgetExchange {
   private timer?: NodeJS.Timeout;
   private underWay?: Promise<void>;
   private exchangedAt = 0;
+  private hasFailed = false;
 
   constructor(
     private readonly document: Document<Budgets>,
@@ -47,10 +48,13 @@ export class BudgetExchange {
     const inUse = [...this.shares].filter(([table, share]) => share.isKnown && (share.isBusy || this.held.has(table)));
     const hasNews = inUse.some(([table, share]) => share.isBusy !== this.held.has(table));
     const isDue = inUse.length > 0 && Date.now() - this.exchangedAt >= this.interval;
-    if (!hasNews && !isDue) return;
+    if (!isDue && (!hasNews || this.hasFailed)) return;
+    this.hasFailed = false;
     this.underWay = this.exchangeAll(inUse)
       // Each governor goes on by itself while the store is away.
-      .catch(() => undefined)
+      .catch(() => {
+        this.hasFailed = true;
+      })
       .finally(() => {
         this.exchangedAt = Date.now();
         this.underWay = undefined;
@@ -62,7 +66,8 @@ export class BudgetExchange {
     let outcomes: { table: number; share: BudgetShare; isBusy: boolean; change: number; total: number }[] = [];
     await this.document.update((stored) => {
       outcomes = [];
-      if (stored && stored.run > run) return undefined;
+      // A later run has taken over, or the migration has been cleaned away.
+      if (stored ? stored.run > run : !inUse.some(([, share]) => share.isBusy)) return undefined;
       const budgets = stored?.run === run ? stored : { run, tables: {} };
       const now = Date.now();
       for (const [table, share] of inUse) {
