@@ -107,9 +107,8 @@ async function steadyBudgets(bench) {
 }
 
 /** Seconds from a change until two seconds in a row use 90% of the new budget. */
-async function recovery(bench, factor) {
+async function recovery(bench, factor, load) {
   const [budget, changeAt] = [5000, bench.seconds / 3];
-  const load = byCommand(bench);
   const { spentIn, throttledShare } = await observe(
     bench,
     { budget, ruPerSecond: (budget * (1 + 2 * factor)) / 3 },
@@ -131,25 +130,35 @@ async function underCap(bench, load) {
   return `the fullest 10 s held ${percent(Math.max(...windows) / 30_000)} of the cap; ${percent(requestUnits / seconds / 3000)} on average`;
 }
 
-async function hotPartition(bench) {
-  const { seconds, requestUnits, throttledShare } = await observe(
+/** The hot partition shares its physical partition with some of the other rows: the larger the budget, the fewer. */
+async function hotPartition(bench, budget) {
+  const shareOfPhysical = (1 + PARTITION_RU / budget) / 2;
+  const { seconds, requestUnits, throttledShare, lost } = await observe(
     bench,
-    { budget: 50_000, ruPerSecond: PARTITION_RU / 0.6, table: skewed('lines') },
+    { budget, ruPerSecond: PARTITION_RU / shareOfPhysical, table: skewed('lines') },
     byCommand(bench),
   );
-  // Its physical partition also holds a fifth of the other rows.
-  const allowed = (requestUnits * (1 / 2 + 1 / 10)) / PARTITION_RU;
-  return `${seconds.toFixed(1)} s, where that partition's limit allows ${allowed.toFixed(1)} s: ${(seconds / allowed).toFixed(2)} times; ${percent(throttledShare)} throttled`;
+  const timesAllowed = (share) => (seconds / ((requestUnits * share) / PARTITION_RU)).toFixed(2);
+  return [
+    `${seconds.toFixed(1)} s`,
+    `${timesAllowed(1 / 2)} times what its own rows need`,
+    `${timesAllowed(shareOfPhysical)} times what its physical partition needs`,
+    `${percent(throttledShare)} throttled`,
+    `${lost} rows missing`,
+  ].join('; ');
 }
 
 export async function pacing(bench) {
   await steadyBudgets(bench);
   const cases = {
-    halved: () => recovery(bench, 0.5),
-    doubled: () => recovery(bench, 2),
+    halved: () => recovery(bench, 0.5, byCommand(bench)),
+    doubled: () => recovery(bench, 2, byCommand(bench)),
+    'halved-four-workers': () => recovery(bench, 0.5, byWorkers(bench)),
+    'doubled-four-workers': () => recovery(bench, 2, byWorkers(bench)),
     cap: () => underCap(bench, byCommand(bench, ' --max-ru-per-second 3000')),
     'cap-four-workers': () => underCap(bench, byWorkers(bench, { maxRuPerSecond: 3000 })),
-    'hot-partition': () => hotPartition(bench),
+    'hot-partition-50000': () => hotPartition(bench, 50_000),
+    'hot-partition-200000': () => hotPartition(bench, 200_000),
   };
   const rows = [];
   for (const name of Object.keys(cases).filter(bench.wants)) {

@@ -1,6 +1,7 @@
 // Ten times the rows, skew, and many tiny tables.
+import { busyShareOfLanes } from '../lanes.js';
 import { alternate, measureCopy } from '../measure.js';
-import { COST_HEADINGS, costCells, printTable, ratio } from '../report.js';
+import { COST_HEADINGS, costCells, percent, printTable, ratio } from '../report.js';
 import { drop, loadTable, skewed, TABLES } from '../tables.js';
 import { migrate } from '../tools/commands.js';
 import { inScratch } from './peers.js';
@@ -22,7 +23,10 @@ async function measureShapes(bench, name) {
   const contenders = Object.fromEntries(Object.entries(loaded).map(([shape, table]) => [shape, copy(table)]));
   if (bench.repeats > 1) await Object.values(contenders).at(-1)();
   const results = await alternate(bench.repeats, contenders, (shape) => shape === 'tenfold');
-  for (const table of Object.values(loaded)) await drop(bench, table);
+  for (const [shape, table] of Object.entries(loaded)) {
+    if (shape !== 'tenfold') results[shape].busy = await inScratch((store) => busyShareOfLanes(bench, table, store));
+    await drop(bench, table);
+  }
   return results;
 }
 
@@ -40,7 +44,8 @@ export async function scaling(bench) {
     console.error(name);
     const results = await measureShapes(bench, name);
     const { tenfold, even } = results;
-    costs.push(...Object.entries(results).map(([shape, cost]) => [name, shape, ...costCells(cost)]));
+    for (const [shape, cost] of Object.entries(results))
+      costs.push([name, shape, ...costCells(cost), cost.busy ? percent(cost.busy) : '-']);
     const perRow = tenfold && even ? (ratio(tenfold, even) / 10).toFixed(2) : '-';
     ratios.push([
       name,
@@ -50,7 +55,7 @@ export async function scaling(bench) {
       ratio(results.crowded, even),
     ]);
   }
-  printTable('Median (least-most)', ['Table', 'Shape', ...COST_HEADINGS], costs);
+  printTable('Median (least-most)', ['Table', 'Shape', ...COST_HEADINGS, 'Lanes busy'], costs);
   printTable(
     'Ratios',
     [

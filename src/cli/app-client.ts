@@ -1,3 +1,4 @@
+import { isLoopback } from '../host/request-guard.js';
 import type { MigrationsApi, PageRequest } from '../migration/api.js';
 import { idSchema } from '../migration/spec.js';
 import { ConflictError, type FieldProblem, NotFoundError, UsageError, ValidationError } from '../support/errors.js';
@@ -15,7 +16,7 @@ function baseOf(address: string, key: string | undefined): string {
   const url = /^https?:\/\//i.test(address) && URL.canParse(address) ? new URL(address) : undefined;
   if (!url) throw new UsageError('--app must be a URL such as https://NAME.azurewebsites.net.');
   if (url.search || url.password) throw new UsageError('--app must not hold a key; set CQLFERRY_APP_KEY.');
-  const isOnThisMachine = /^(localhost|127\.[\d.]+|\[::1\])$/.test(url.hostname);
+  const isOnThisMachine = isLoopback(url.hostname);
   if (key && url.protocol === 'http:' && !isOnThisMachine) {
     throw new UsageError('The key would travel unencrypted; give --app an https:// URL.');
   }

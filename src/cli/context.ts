@@ -7,7 +7,8 @@ import type { Embedded } from './embedded.js';
 import { printable } from './output/terminal.js';
 import { askForPassword } from './passwords.js';
 
-export const EXIT = { done: 0, differences: 1, usage: 2, workLeft: 3 } as const;
+// Exit code 1, for rejected rows or differences, comes from a migration's status.
+export const EXIT = { done: 0, usage: 2, workLeft: 3 } as const;
 
 export interface CommandDefinition {
   define(program: Command): Command;

@@ -56,8 +56,11 @@ async function poll(
   idle?: Promise<void>,
 ): Promise<MigrationStatus> {
   const interval = process.stderr.isTTY ? POLL_MS.terminal : POLL_MS.plain;
+  const ended = new AbortController();
+  idle?.then(() => ended.abort());
   for (let failures = 0; ; ) {
-    const isIdle = await Promise.race([sleep(interval), ...(idle ? [idle.then(() => true)] : [])]);
+    await sleep(interval, ended.signal).catch(() => undefined);
+    const isIdle = ended.signal.aborted;
     try {
       const status = await api.status(id);
       show(status);

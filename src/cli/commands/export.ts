@@ -36,6 +36,9 @@ export const exportCommand: CommandDefinition = {
       );
     }
     for (const note of copy.notes) tell(note);
+    if (copy.ttl !== undefined) tell('TTL has no effect on an export; give it to the import that loads the file.');
+    if (Object.keys(copy.limits).length > 0)
+      tell('MAXPARSEERRORS and MAXINSERTERRORS have no effect on an export, which writes every row or fails.');
     const format = validate(exportFormatSchema, { ...options, ...pick(context.flags, FORMAT_FLAGS) });
     const table = await openTableOf(context, copy.tokenRange);
     const { exportRows } = await import('../../migration/one-table/export.js');

@@ -1,4 +1,4 @@
-import { intBytes, readVarint, varintBytes } from '../../cql/bytes.js';
+import { bigintBytes, intBytes, readVarint, varintBytes } from '../../cql/bytes.js';
 import { BadValue, type ValueStyle } from './style.js';
 
 const MAX_DIGITS = 10_000;
@@ -50,9 +50,7 @@ export function parseInteger(text: string, width: number, style: ValueStyle): Bu
     const limit = 2n ** BigInt(width * 8 - 1);
     throw new BadValue(`it is outside ${-limit} to ${limit - 1n}`);
   }
-  const bytes = Buffer.allocUnsafe(8);
-  bytes.writeBigInt64BE(value);
-  return bytes.subarray(8 - width);
+  return bigintBytes(value).subarray(8 - width);
 }
 
 export function parseVarint(text: string, style: ValueStyle): Buffer {

@@ -127,14 +127,14 @@ export class RowPlanner {
   /** Oldest first. A marker has a group even when no cell shares its times. */
   private groupByTimes(columns: Columns, marker?: Times): TimeGroup[] {
     const groups: TimeGroup[] = [];
-    const byWritetime = new Map<bigint, TimeGroup[]>();
+    const byWritetime = new Map<bigint, Map<number, TimeGroup>>();
     const groupOf = (times: Times): TimeGroup => {
       const key = this.options.policy.writetime === 'own' ? times.writetime : 0n;
-      const alike = byWritetime.get(key) ?? [];
-      const known = alike.find((group) => group.expiresAt === times.expiresAt);
+      const alike = byWritetime.get(key) ?? new Map<number, TimeGroup>();
+      const known = alike.get(times.expiresAt);
       if (known) return known;
       const group = { writetime: times.writetime, expiresAt: times.expiresAt, columns: new Map() };
-      byWritetime.set(key, [...alike, group]);
+      byWritetime.set(key, alike.set(times.expiresAt, group));
       groups.push(group);
       return group;
     };

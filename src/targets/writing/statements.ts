@@ -176,8 +176,8 @@ export class Statements {
 
   /** Adds the times, and then `after`, to `values`. */
   private timed(cql: string, values: BoundValue[], times: Times, after: BoundValue[]): Statement {
-    const { writetime, ttl } = this.policy;
-    if (writetime !== 'none') values.push(bigintBytes(writetime === 'own' ? times.writetime : writetime));
+    const { ttl } = this.policy;
+    values.push(...this.writetimeValues(times.writetime));
     const slot = values.push(this.fixedTtl) - 1;
     for (const value of after) values.push(value);
     const countsDown = ttl === undefined && times.expiresAt !== NEVER;

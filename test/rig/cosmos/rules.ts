@@ -1,4 +1,4 @@
-// What the simulated service refuses. docs/simulator.md says which of these are documented and which are guesses.
+// What the simulated service refuses. docs/testing.md says which of these are documented and which are guesses.
 import { ERROR, errorFrame } from '../proxy/wire.js';
 
 export const FLAGS = [

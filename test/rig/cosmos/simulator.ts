@@ -27,7 +27,7 @@ const readCharge = (bytes, isPointRead) => (isPointRead ? 1 : 2.3) + (0.1 * byte
 
 /**
  * A stand-in for Cosmos DB for Apache Cassandra: a proxy with request-unit budgets in front of real Cassandra.
- * docs/simulator.md lists the options.
+ * docs/testing.md lists the options.
  */
 export async function startCosmos(backend, options = {}) {
   const simulator = new Simulator(backend, options);
@@ -84,15 +84,12 @@ class Simulator {
   }
 
   async handle(call) {
-    const { account, hidesCollectionTimes } = this.options;
+    const { account } = this.options;
     if (call.opcode === OPCODE.startup) return this.startUp(call);
     if (call.opcode === OPCODE.authResponse) return this.signIn(call);
     if (account && call.statements.length > 0 && !call.connection.isSignedIn)
       return errorFrame(ERROR.protocol, 'Not signed in');
     const cql = call.statements[0]?.cql ?? '';
-    if (call.kind === 'prepare' && hidesCollectionTimes?.some((column) => cql.includes(`writetime("${column}")`))) {
-      return errorFrame(ERROR.invalid, 'Cannot use selection function writeTime on collections');
-    }
     if (call.kind === 'write') return refuseWrite(call, this.table(call.table)) ?? this.meter(call);
     const refusal = refuseUnsupported(call) ?? (call.kind === 'read' ? refuseRead(call, this.options) : undefined);
     if (refusal) return refusal;

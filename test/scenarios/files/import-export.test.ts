@@ -107,6 +107,9 @@ test('export warns of each kind of value that its dialect cannot carry, and keep
   expect(plain.stdout).toBe('-1,1h,"",=SUM(A1),\r\n');
   for (const warning of ['d: durations', 'e: empty text', 'n: zero-length', 'Writetimes and TTLs'])
     expect(plain.stderr).toContain(warning);
+  const misplaced = await commandLine()(['export', '-', ...from.split(' '), '--with', 'TTL=5 AND MAXPARSEERRORS=1']);
+  expect(misplaced).toMatchObject({ code: 0, stdout: plain.stdout });
+  expect(misplaced.stderr).toMatch(/TTL has no effect.*MAXINSERTERRORS have no effect/s);
   expect((await commandLine()(`export - ${from} --spreadsheet --columns k,f`)).stdout).toBe(
     "\ufeffk,f\r\n-1,'=SUM(A1)\r\n",
   );
