@@ -12,6 +12,8 @@ export interface ScanRequest {
   layout: Layout;
   ring: Ring;
   range: TokenRange;
+  /** One row for each partition. The layout is then the partition key alone. */
+  distinct?: boolean;
   /** The `next` of an earlier page, from any process. */
   from?: Buffer;
   /** Shared between the scans of a table, so that each starts with what the others learned. */
@@ -72,7 +74,7 @@ export async function* scanRange(channel: Channel, request: ScanRequest): AsyncG
     { condition: `${token} <= ?`, token: range.upTo },
   ].filter((bound) => bound.token !== undefined);
   const where = bounds.length > 0 ? ` WHERE ${bounds.map((bound) => bound.condition).join(' AND ')}` : '';
-  const cql = `SELECT ${layout.selectList} FROM ${qualifiedName(table)}${where}`;
+  const cql = `SELECT ${request.distinct ? 'DISTINCT ' : ''}${layout.selectList} FROM ${qualifiedName(table)}${where}`;
   const values = bounds.map((bound) => tokenBytes(ring, bound.token!));
 
   let state = request.from;

@@ -1,11 +1,11 @@
 import { displayName } from '../../cql/schema.js';
+import { PHYSICAL_PARTITION_RU } from '../../targets/cosmos/charges.js';
 import type { Limits, PlanOptions, Spec } from '../spec.js';
 import { DEFAULT_LANES } from '../state/record.js';
 import type { Forecast, TableForecast } from '../status-schema.js';
 import type { Draft, DraftTable } from './draft-plan.js';
 
 const DEFAULT_TABLE_RU = 400;
-const PARTITION_RU = 10_000;
 const USD_PER_100_RU_HOUR = { manual: 0.008, autoscale: 0.012 };
 
 /** Answers "what will happen?" from a draft plan. */
@@ -24,6 +24,11 @@ export function forecast(draft: Draft, spec: Spec, limits: Limits, options: Plan
   if (tables.some((table) => !table.exact)) {
     result.assumptions.push(
       'Figures marked as estimates are scaled from a sample. A single huge partition or row outside it is not seen.',
+    );
+  }
+  for (const { plan } of draft.tables.filter(({ sample }) => sample.isLowerBound)) {
+    result.warnings.push(
+      `The partitions of ${displayName(plan.source)} are larger than the sample, so its figures are the least that it can hold; nodetool tablestats gives their mean size.`,
     );
   }
   if (ruPerSecond === undefined) return result;
@@ -47,7 +52,7 @@ export function forecast(draft: Draft, spec: Spec, limits: Limits, options: Plan
   };
   result.assumptions.push(
     'A write costs 5 RU and 0.5 RU for each KB; a row takes one write for each distinct writetime and TTL. Indexes add to that.',
-    `Each table has ${ruPerSecond} RU/s of its own${spec.throughput ? '' : ', the default; pass --throughput to plan for more'}, and one partition can use at most ${PARTITION_RU}.`,
+    `Each table has ${ruPerSecond} RU/s of its own${spec.throughput ? '' : ', the default; pass --throughput to plan for more'}, and one partition can use at most ${PHYSICAL_PARTITION_RU}.`,
     `The price is for one region, at USD ${price} for 100 RU/s for each started hour, without storage or network.`,
   );
   result.warnings.push(...draft.tables.flatMap((table) => warnOfGiantPartition(table, target.limits.partitionBytes)));
@@ -71,7 +76,7 @@ function forecastTable({ plan, sample, exists }: DraftTable, ruPerSecond: number
   };
   if (ruPerSecond === undefined) return table;
   // The largest partition shares a physical partition with its even share of all the others.
-  const physicalPartitions = Math.ceil(ruPerSecond / PARTITION_RU);
+  const physicalPartitions = Math.ceil(ruPerSecond / PHYSICAL_PARTITION_RU);
   const busiestShare = skew + (1 - skew) / physicalPartitions;
   return {
     ...table,

@@ -10,6 +10,7 @@ import { isCounter, isList } from '../../cql/types.js';
 import type { Target } from '../../targets/target.js';
 import { RowFilter } from '../shaping/row-filter.js';
 import { Shaper } from '../shaping/shaper.js';
+import { countPartitions } from './count-partitions.js';
 import type { TableMapping } from './plan.js';
 
 export interface SampleBudget {
@@ -19,6 +20,8 @@ export interface SampleBudget {
 
 export interface TableSample {
   exact: boolean;
+  /** True when the partitions are too large for the sample to tell their size. */
+  isLowerBound?: boolean;
   sampledRows: number;
   /** Estimates for the whole table. `scannedRows` includes those that a filter leaves out. */
   scannedRows: number;
@@ -70,13 +73,25 @@ export async function sampleTable(
     const unfinished = strata.filter((stratum) => !stratum.hasEnded);
     const rows = budget.rows - strata.reduce((sum, stratum) => sum + stratum.total.scannedRows, 0);
     const bytes = budget.bytes - strata.reduce((sum, stratum) => sum + stratum.rawBytes, 0);
-    if (unfinished.length === 0 || rows <= 0 || bytes <= 0) return summarise(strata);
+    if (unfinished.length === 0 || rows <= 0 || bytes <= 0) break;
     await Promise.all(
       unfinished.map((stratum) =>
         stratum.readMore({ rows: rows / unfinished.length, bytes: bytes / unfinished.length }),
       ),
     );
   }
+
+  const sample = summarise(strata);
+  const begun = strata.reduce((sum, stratum) => sum + stratum.partitionsBegun, 0);
+  const cutShort = strata.filter((stratum) => !stratum.hasEnded).length;
+  if (cutShort <= begun / 2) return sample;
+  // Most partitions outlasted the sample, so it shows how large they are at least, and not how many there are.
+  const partitions = await countPartitions(channel, table, ring);
+  for (const amount of AMOUNTS) {
+    const read = strata.reduce((sum, stratum) => sum + stratum.total[amount], 0);
+    sample[amount] = Math.max(sample[amount], Math.round((read / begun) * partitions));
+  }
+  return { ...sample, isLowerBound: true };
 }
 
 function summarise(strata: Stratum[]): TableSample {
@@ -110,6 +125,7 @@ function summarise(strata: Stratum[]): TableSample {
 class Stratum {
   hasEnded = false;
   rawBytes = 0;
+  partitionsBegun = 0;
   anyRow?: Row;
   openPartition = noAmounts();
   readonly total = noAmounts();
@@ -176,6 +192,7 @@ class Stratum {
     const start = page.offsets[index]!;
     const sizeOfFirst = (cells: number): number => skipValues(page.bytes, start, cells) - start - 4 * cells;
     if (!this.partition?.bytes.equals(page.partition(index))) {
+      this.partitionsBegun++;
       this.lastCompleteKey = this.partition?.key;
       this.partition = { bytes: page.partition(index), key: page.key(index).slice(0, layout.partitionKeyCount) };
       this.openPartition = noAmounts();
