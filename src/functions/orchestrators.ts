@@ -31,9 +31,10 @@ export interface LaneInput extends PassRef {
 
 // Replay reads the whole history at every step, so a lane starts afresh before its history is long.
 const TASKS_PER_GENERATION = 15;
-const WAIT_MS = { first: 100, longest: 2000 };
+// The first few lanes look often, so that a range's next part is soon taken. Each look is a write to the board.
+const WAIT_MS = { first: 100, longestPerLane: 150, longest: 2000 };
 // A lane that has waited this often leaves the rest to those still at work.
-const MAX_WAITS = 30;
+const MAX_WAITS = 100;
 
 function retryPolicy(): df.RetryOptions {
   // No `retryTimeoutInMilliseconds`: when that runs out, the SDK leaves the orchestration running for ever.
@@ -115,7 +116,7 @@ function* claimUnit(context: OrchestrationContext, state: LaneInput): Flow<LaneI
     return { ...next, holding: { unit, step } };
   }
   if (claim.kind === 'done' || waits >= MAX_WAITS) return undefined;
-  const delay = Math.min(WAIT_MS.longest, WAIT_MS.first * 1.5 ** waits);
+  const delay = Math.min(WAIT_MS.longest, WAIT_MS.longestPerLane * (lane + 1), WAIT_MS.first * 1.5 ** waits);
   yield context.df.createTimer(new Date(context.df.currentUtcDateTime.getTime() + delay));
   return { ...next, waits: waits + 1 };
 }

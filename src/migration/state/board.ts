@@ -4,6 +4,8 @@ import type { Unit } from './unit.js';
 
 export const MAX_SAMPLES_PER_TABLE = 20;
 const MAX_FAILED_UNITS = 1000;
+// Enough to read one part while others load, and few enough that a throttled partition does not hold up the rest.
+const LANES_FOR_A_RANGE = 3;
 
 export interface Entry {
   unit: Unit;
@@ -98,15 +100,15 @@ export function isHopeless(board: Board): boolean {
 }
 
 /**
- * Unfinished units come first, then a new range of the table with the fewest lanes on it. A further part of a range
- * that is being loaded comes last: lanes join a huge partition only when they have nothing else to do.
+ * Unfinished units come first, as a range's parts can only be read one after another. Then comes a new range of the
+ * table with the fewest lanes on it. Further lanes join a huge partition only when they have nothing else to do.
  */
 export function takeNext(board: Board): Entry | undefined {
   const held = heldEntries(board).map(({ unit }) => unit);
-  const isInHand = ({ unit }: Entry): boolean =>
-    held.some(({ table, range }) => table === unit.table && range === unit.range);
-  const unattended = board.queue.findIndex((entry) => !isInHand(entry));
-  if (unattended >= 0) return board.queue.splice(unattended, 1)[0];
+  const lanesOnRange = ({ unit }: Entry): number =>
+    held.filter(({ table, range }) => table === unit.table && range === unit.range).length;
+  const next = board.queue.findIndex((entry) => lanesOnRange(entry) < LANES_FOR_A_RANGE);
+  if (next >= 0) return board.queue.splice(next, 1)[0];
 
   const open = [...board.tables.entries()].filter(([, table]) => table.started < table.ranges);
   const lanesOn = (table: number): number => held.filter((unit) => unit.table === table).length;
