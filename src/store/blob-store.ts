@@ -1,11 +1,11 @@
 import type { Readable } from 'node:stream';
-import { buffer } from 'node:stream/consumers';
 import type {
   BlobDownloadResponseParsed,
   BlobRequestConditions,
   BlockBlobClient,
   ContainerClient,
 } from '@azure/storage-blob';
+import type { BufferPool } from '../support/buffer-pool.js';
 import { forEachConcurrently } from '../support/concurrency.js';
 import { DEFAULT_PAGE_KEYS, keyParts } from './keys.js';
 import type { KeyPage, Store, StoredObject } from './store.js';
@@ -34,9 +34,14 @@ export class BlobStore implements Store {
     this.location = [container.url.replace(/\?.*/, ''), prefix].filter(Boolean).join('/');
   }
 
-  async get(key: string): Promise<StoredObject | undefined> {
+  async get(key: string, pool?: BufferPool): Promise<StoredObject | undefined> {
     const response = await this.download(key);
-    return response && { bytes: await buffer(response.readableStreamBody!), version: response.etag! };
+    if (!response) return undefined;
+    const size = response.contentLength!;
+    const bytes = pool?.take(size) ?? Buffer.allocUnsafe(size);
+    let length = 0;
+    for await (const piece of response.readableStreamBody!) length += (piece as Buffer).copy(bytes, length);
+    return { bytes: bytes.subarray(0, length), version: response.etag! };
   }
 
   async stream(key: string): Promise<Readable | undefined> {

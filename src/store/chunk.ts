@@ -78,12 +78,19 @@ function join(parts: Buffer[], pool?: BufferPool): Buffer {
   return joined;
 }
 
+/** LZ4's own buffer is then garbage at once. Kept for a whole load, it would wait for a full collection. */
+function uncompress(payload: Buffer, room?: Buffer): Buffer {
+  const body = uncompressSync(payload);
+  return room && body.length <= room.length ? room.subarray(0, body.copy(room)) : body;
+}
+
 function compressesWell(pages: RowPage[]): boolean {
   const trial = pages[pages.length >> 1]?.bytes.subarray(0, TRIAL_BYTES);
   return !trial || trial.length < TRIAL_BYTES || compressSync(trial).length <= WORTHWHILE_SIZE * trial.length;
 }
 
-export function decodeChunk(chunk: Buffer | undefined): Chunk {
+/** With `room`, which may be the chunk's own memory, a compressed chunk's rows end up there if they fit. */
+export function decodeChunk(chunk: Buffer | undefined, room?: Buffer): Chunk {
   if (!chunk) throw new DamagedChunkError('A staged chunk is missing');
   const isIntact =
     chunk.length > OFFSET.payload &&
@@ -95,7 +102,7 @@ export function decodeChunk(chunk: Buffer | undefined): Chunk {
   }
 
   const payload = chunk.subarray(OFFSET.payload);
-  const body = chunk[OFFSET.codec] === CODEC.lz4 ? uncompressSync(payload) : payload;
+  const body = chunk[OFFSET.codec] === CODEC.lz4 ? uncompress(payload, room) : payload;
   let offset = 4 + body.readInt32BE();
   const header: Header = JSON.parse(body.toString('utf8', 4, offset));
   const layout = new Layout(header.columns);

@@ -19,6 +19,11 @@ export class BufferPool {
     return Buffer.from(memory, 0, length);
   }
 
+  /** All the memory behind a buffer that was taken here; undefined for any other. */
+  wholeOf({ buffer }: Buffer): Buffer | undefined {
+    return this.lent.has(buffer) ? Buffer.from(buffer) : undefined;
+  }
+
   /** Only for a buffer that nothing reads any more. One that is never given back is simply collected. */
   giveBack({ buffer }: Buffer): void {
     if (this.lent.delete(buffer) && this.free.length < this.mostKept) this.free.push(buffer);

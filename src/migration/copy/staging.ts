@@ -44,7 +44,8 @@ export async function stageChunk(job: TableJob, pages: SourcePage[], position: n
 /** As `readChunk`, in memory that is used again once `release` has been called. */
 export async function borrowChunk(job: TableJob, key: string): Promise<{ chunk?: Chunk; release(): void }> {
   const bytes = (await job.files.store.get(key, CHUNKS))?.bytes;
-  return { chunk: decodeIfIntact(job, bytes), release: () => bytes && CHUNKS.giveBack(bytes) };
+  const room = bytes && CHUNKS.wholeOf(bytes);
+  return { chunk: decodeIfIntact(job, bytes, room), release: () => bytes && CHUNKS.giveBack(bytes) };
 }
 
 /** Undefined for a chunk that is missing or damaged. */
@@ -52,9 +53,9 @@ export async function readChunk(job: TableJob, key: string): Promise<Chunk | und
   return decodeIfIntact(job, (await job.files.store.get(key))?.bytes);
 }
 
-function decodeIfIntact(job: TableJob, bytes: Buffer | undefined): Chunk | undefined {
+function decodeIfIntact(job: TableJob, bytes: Buffer | undefined, room?: Buffer): Chunk | undefined {
   try {
-    return decodeChunk(bytes);
+    return decodeChunk(bytes, room);
   } catch (error) {
     if (!(error instanceof DamagedChunkError)) throw error;
     log('warn', 'chunk damaged', { migration: job.files.id, table: job.name, range: job.unit.range });
