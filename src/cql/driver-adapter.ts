@@ -69,7 +69,7 @@ const STREAM_ID_OFFSET = 2;
 const LARGE_RESPONSE_BYTES = 128 << 10;
 
 /** The memory of large responses. Whoever is done with a page's bytes may give them back. */
-export const RESPONSES = new BufferPool(1.25 * 2 ** 20, 32);
+export const RESPONSES = new BufferPool(1.25 * 2 ** 20, 48);
 
 /** Takes the place of one of the driver's request objects. */
 class ReadyFrame {
@@ -154,6 +154,7 @@ export function borrowConnection(host: Host): DriverConnection | undefined {
   }
 }
 
+/** The frame is not copied: it must stay as it is, and not be sent again, until it has been answered. */
 export function sendFrame(connection: DriverConnection, frame: Buffer): Promise<DriverResponse> {
   adapt(connection);
   return new Promise((resolve, reject) => {

@@ -102,11 +102,10 @@ export class Session {
 
   /** The protocol's type code for each column of a query's answer. */
   async resultTypes(cql: string): Promise<number[]> {
-    const { frame } = executeRequest(await this.prepare(cql), [], 'LOCAL_ONE', { size: 1 });
     const { meta } = await this.retrying(async () => {
       const connection = this.connection();
-      await this.prepareOn(connection, cql);
-      return sendFrame(connection, frame);
+      const statement = await this.prepareOn(connection, cql);
+      return sendFrame(connection, executeRequest(statement, [], 'LOCAL_ONE', { size: 1 }).frame);
     });
     return meta?.columns.map((column) => column.type.code) ?? [];
   }

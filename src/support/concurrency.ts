@@ -24,6 +24,7 @@ export async function forEachConcurrently<T>(
   const workers: Promise<void>[] = [];
   while (workers.length < limit && !isExhausted) workers.push(worker());
   await Promise.all(workers);
+  iterator.return?.();
   if (failures.length > 0) throw failures[0];
 }
 

@@ -1,4 +1,5 @@
 import { recyclePage } from '../../cql/scan.js';
+import { sleep } from '../../support/time.js';
 import { enforceErrorBudget } from '../running/error-budget.js';
 import type { Step } from '../running/messages.js';
 import type { TableJob } from '../running/table-job.js';
@@ -42,9 +43,10 @@ async function stageUntilBudget(job: TableJob, isCopy: boolean): Promise<void> {
   let storing: Promise<void> = Promise.resolve();
 
   const store = async (chunkPages: SourcePage[], ends: 'range' | 'part' | undefined): Promise<void> => {
-    state.chunks.push(await stageChunk(job, chunkPages, state.chunks.length));
+    // Lets the request for the next page leave first, so that the source works while this chunk is packed.
+    if (!ends) await sleep(0);
+    state.chunks.push(await stageChunk(job, chunkPages, state.chunks.length, recyclePage));
     state.extracted = ends;
-    for (const { page } of chunkPages) recyclePage(page);
     // The next part starts from this checkpoint, as soon as the board offers it.
     if (ends) await checkpoint.save();
     if (state.chunks.at(-1)!.unreadable) await enforceErrorBudget(job);

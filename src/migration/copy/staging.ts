@@ -1,8 +1,10 @@
+import type { RowPage } from '../../cql/rows/page.js';
 import { type Chunk, DamagedChunkError, decodeChunk, encodeChunk } from '../../store/chunk.js';
 import { BufferPool } from '../../support/buffer-pool.js';
 import { log } from '../../support/log.js';
 import type { TableJob } from '../running/table-job.js';
 import { newChunkKey } from '../state/files.js';
+import type { Counts } from '../state/tally.js';
 import { type Cursor, decodeKey, type StagedChunk } from '../state/unit.js';
 import { filePages } from './file-pages.js';
 import { isAtEnd, type SourcePage, sourcePages } from './source-pages.js';
@@ -15,30 +17,43 @@ export function pagesOf(job: TableJob, from: Cursor, to: Cursor = {}): AsyncGene
   return sourcePages(job, from, { through: isAtEnd(to) || !to.lastKey ? undefined : decodeKey(to.lastKey) });
 }
 
-/** Stores pages as the unit's chunk at `position`. The chunk counts once the caller has put it in a checkpoint. */
-export async function stageChunk(job: TableJob, pages: SourcePage[], position: number): Promise<StagedChunk> {
+/**
+ * Stores pages as the unit's chunk at `position`. The chunk counts once the caller has put it in a checkpoint.
+ * `release` is given each page as soon as its bytes are no longer needed.
+ */
+export async function stageChunk(
+  job: TableJob,
+  pages: SourcePage[],
+  position: number,
+  release?: (page: RowPage) => void,
+): Promise<StagedChunk> {
   const { files, pass, unit } = job;
   // The first copy's chunks stay, as the snapshot that the first sync compares with.
   const folder = pass.phase === 'copy' ? files.snapshotFolder(pass.number, unit) : files.scanFolder(pass.number, unit);
   const key = newChunkKey(folder, unit.part, position);
+  const unreadable = pages.flatMap((page) => page.unreadable ?? []);
+  const counts = countsOf(pages, unreadable.length);
   const bytes = encodeChunk({ pages: pages.map(({ page }) => page) }, CHUNKS);
+  for (const { page } of pages) release?.(page);
   await files.store.put(key, bytes);
   CHUNKS.giveBack(bytes);
 
-  const unreadable = pages.flatMap((page) => page.unreadable ?? []);
   if (unreadable.length > 0) {
     const rows = unreadable.map(({ place, reason }) => ({ table: job.name, key: place, reason }));
     await files.rejections(pass.number, unit, `${position}-unreadable`).write({ rows });
   }
+  return { key, from: pages[0]!.from, to: pages.at(-1)!.to, counts, unreadable: unreadable.length || undefined };
+}
+
+function countsOf(pages: SourcePage[], rowsRejected: number): Counts {
   const sum = (count: (page: SourcePage) => number): number => pages.reduce((total, page) => total + count(page), 0);
   const rowsFiltered = sum((page) => page.filtered);
-  const counts = {
-    rowsRead: sum(({ page }) => page.countedRows()) + rowsFiltered + unreadable.length,
+  return {
+    rowsRead: sum(({ page }) => page.countedRows()) + rowsFiltered + rowsRejected,
     bytesRead: sum(({ page }) => page.bytes.length),
     rowsFiltered,
-    rowsRejected: unreadable.length,
+    rowsRejected,
   };
-  return { key, from: pages[0]!.from, to: pages.at(-1)!.to, counts, unreadable: unreadable.length || undefined };
 }
 
 /** As `readChunk`, in memory that is used again once `release` has been called. */

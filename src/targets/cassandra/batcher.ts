@@ -1,4 +1,3 @@
-import type { RowPage } from '../../cql/rows/page.js';
 import type { Replicas } from '../../cql/session.js';
 import type { Batcher, PageBatch, PageRows } from '../target.js';
 import { type Batch, emptyBatch, type PendingRow } from '../writing/pending-row.js';
@@ -14,16 +13,22 @@ export type ReplicaFinder = (routingKey: Buffer) => Replicas | undefined;
 /** Packs rows by size into batches that each stay within one replica set. */
 export class ReplicaBatcher implements Batcher {
   private maxBytes = LARGEST_BYTES;
+  private lanesAtWork = 0;
 
   /** `findReplicas` is left out for a cluster of one node. */
   constructor(
-    readonly pageConcurrency: number,
+    private readonly window: number,
     private readonly findReplicas?: ReplicaFinder,
   ) {}
 
   /** Decoded rows take far more memory than raw ones, so fewer of them wait for their turn. */
   get concurrency(): number {
-    return this.pageConcurrency / 4;
+    return this.window / 4;
+  }
+
+  /** Lanes together keep the window full. More batches would only wait, and outlive the young heap. */
+  get pageConcurrency(): number {
+    return Math.max(this.concurrency, Math.ceil(this.window / (this.lanesAtWork + 1)));
   }
 
   *group(rows: PendingRow[]): Iterable<Batch> {
@@ -49,14 +54,11 @@ export class ReplicaBatcher implements Batcher {
   }
 
   *groupPages<Rows extends PageRows>(pages: Rows[]): Iterable<PageBatch<Rows>> {
-    for (const from of pages) {
-      for (const [replicas, indexes] of this.byReplicas(from)) {
-        for (let start = 0; start < indexes.length; ) {
-          const batch = this.batchFrom(from.page, indexes, start);
-          yield { ...batch, from, replicas };
-          start += batch.indexes.length;
-        }
-      }
+    this.lanesAtWork++;
+    try {
+      for (const from of pages) yield* this.groupPage(from);
+    } finally {
+      this.lanesAtWork--;
     }
   }
 
@@ -68,24 +70,26 @@ export class ReplicaBatcher implements Batcher {
     return bytes > this.maxBytes || (bytes > QUIET_BYTES && rows > FEWEST_ROWS);
   }
 
-  private batchFrom(page: RowPage, indexes: number[], start: number): { indexes: number[]; bytes: number } {
-    let [end, bytes] = [start, 0];
-    do bytes += page.sizeOf(indexes[end++]!);
-    while (end < indexes.length && !this.isTooLarge(end - start + 1, bytes + page.sizeOf(indexes[end]!)));
-    return { indexes: indexes.slice(start, end), bytes };
-  }
-
-  private byReplicas({ page, isWanted }: PageRows): Map<Replicas | undefined, number[]> {
-    const groups = new Map<Replicas | undefined, number[]>([[undefined, []]]);
-    let group = groups.get(undefined)!;
+  private *groupPage<Rows extends PageRows>(from: Rows): Iterable<PageBatch<Rows>> {
+    const { page, isWanted } = from;
+    const open = new Map<Replicas | undefined, PageBatch<Rows>>();
+    let replicas: Replicas | undefined;
+    let batch: PageBatch<Rows> | undefined;
     for (let index = 0; index < page.count; index++) {
       if (this.findReplicas && page.opensPartition(index)) {
-        const replicas = this.findReplicas(page.routingKey(index));
-        group = groups.get(replicas) ?? [];
-        groups.set(replicas, group);
+        replicas = this.findReplicas(page.routingKey(index));
+        batch = open.get(replicas);
       }
-      if (isWanted(index)) group.push(index);
+      if (!isWanted(index)) continue;
+      const bytes = page.sizeOf(index);
+      if (!batch || this.isTooLarge(batch.indexes.length + 1, batch.bytes + bytes)) {
+        if (batch) yield batch;
+        batch = { from, indexes: [], bytes: 0, replicas };
+        open.set(replicas, batch);
+      }
+      batch.indexes.push(index);
+      batch.bytes += bytes;
     }
-    return groups;
+    yield* open.values();
   }
 }
