@@ -1,5 +1,5 @@
 import { fileURLToPath } from 'node:url';
-import { run } from '../test/rig/tools.js';
+import { run, waitUntil } from '../test/rig/tools.js';
 import { countRows } from './tables.js';
 
 const WRAPPER = fileURLToPath(new URL('./measure.py', import.meta.url));
@@ -22,9 +22,16 @@ export async function measure(commands, { mayFail = false } = {}) {
   return total;
 }
 
+/** What a server still has to do for earlier writes would be charged to the next contender. */
+function compactionsEnded(database) {
+  const isIdle = async () => (await database.rows('SELECT * FROM system_views.sstable_tasks')).length === 0;
+  return waitUntil(isIdle, 'compactions to end', 900_000, 500);
+}
+
 /** One copy into an emptied table, with its rows checked. */
-export async function measureCopy({ target }, loaded, commands) {
+export async function measureCopy({ source, target }, loaded, commands) {
   await target.rows(`TRUNCATE ${loaded.table}`);
+  await Promise.all([source, target].map(compactionsEnded));
   const cost = await measure(commands);
   const rows = await countRows(target, loaded.table);
   if (rows !== loaded.rows) throw new Error(`${commands[0].args.join(' ')} left ${rows} of ${loaded.rows} rows`);

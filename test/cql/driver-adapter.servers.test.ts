@@ -1,7 +1,7 @@
 // Fails when a new cassandra-driver changes anything that src/cql/driver-adapter.ts reaches for.
 import { createRequire } from 'node:module';
-import { expect, test } from 'vitest';
-import { borrowConnection, sendFrame, watchControlConnectionOnce } from '../../src/cql/driver-adapter.js';
+import { expect, test, vi } from 'vitest';
+import { borrowConnection, RESPONSES, sendFrame, watchControlConnectionOnce } from '../../src/cql/driver-adapter.js';
 import { Database } from '../rig/cql.js';
 import { faults } from '../rig/proxy/fault-proxy.js';
 import { queryFrame } from '../rig/proxy/wire.js';
@@ -40,6 +40,37 @@ test('a result that spans many packets arrives whole, and an error keeps its cod
     name: 'ResponseError',
     code: 0x2000,
   });
+});
+
+test('large results that arrive together are each gathered in pooled memory', async () => {
+  const keyspace = await keyspaceOfItems(4, (id) => String(id).repeat(300_000));
+  const connection = await connectionOf(source);
+  const read = (id) => sendFrame(connection, queryFrame(`SELECT name FROM ${keyspace}.items WHERE id = ${id}`));
+  for (const ids of [
+    [0, 1],
+    [2, 3],
+  ]) {
+    for (const [position, { rowBytes }] of (await Promise.all(ids.map(read))).entries()) {
+      expect(rowBytes.toString('utf8', 4) === String(ids[position]).repeat(300_000)).toBe(true);
+      expect(RESPONSES.wholeOf(rowBytes)).toBeDefined();
+      RESPONSES.giveBack(rowBytes);
+    }
+  }
+});
+
+test("a frame reaches the socket uncopied, and waits in the driver's queue while the socket is full", async () => {
+  const connection = await connectionOf(source);
+  const write = vi.spyOn(connection.netClient, 'write');
+  const wasWrittenAsItIs = async () => {
+    const frame = queryFrame('SELECT now() FROM system.local');
+    expect((await sendFrame(connection, frame)).rowCount).toBe(1);
+    return write.mock.calls.some(([bytes]) => bytes === frame);
+  };
+  expect(await wasWrittenAsItIs()).toBe(true);
+  Object.defineProperty(connection.netClient, 'writableLength', { value: 1, configurable: true });
+  expect(await wasWrittenAsItIs()).toBe(false);
+  delete connection.netClient.writableLength;
+  write.mockRestore();
 });
 
 test('outages do not multiply what watches the control connection', async () => {

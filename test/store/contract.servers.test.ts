@@ -1,7 +1,11 @@
+import { randomBytes } from 'node:crypto';
+import { mkdirSync, utimesSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
 import { Document } from '../../src/store/document.js';
 import { openStore } from '../../src/store/open.js';
+import { BufferPool } from '../../src/support/buffer-pool.js';
 import { startAzurite } from '../rig/azurite.js';
 import { makeCertificates } from '../rig/certificates.js';
 import { uniqueName } from '../rig/cql.js';
@@ -29,6 +33,18 @@ describe.each([
     expect(String((await store.get(`${root}/a`)).bytes)).toBe('two');
     expect(await text(await store.stream(`${root}/a`))).toBe('two');
     expect((await store.get(`${root}/empty`)).bytes).toHaveLength(0);
+  });
+
+  test('reads into pooled memory what fits there, and whole what does not', async () => {
+    const [store, root] = await open();
+    const pool = new BufferPool(300_000, 1);
+    for (const size of [200_000, 5, 400_000]) {
+      const content = randomBytes(size);
+      await store.put(`${root}/a`, content);
+      const read = (await store.get(`${root}/a`, pool)).bytes;
+      expect([read.equals(content), pool.wholeOf(read) !== undefined]).toEqual([true, size < 300_000]);
+      pool.giveBack(read);
+    }
   });
 
   test('lets exactly one of many racing writers create or replace an object', async () => {
@@ -66,6 +82,17 @@ describe.each([
   test.each(['../x', 'a/../../x', '/x', 'a\\b', 'c:x'])('refuses the key %s', async (key) => {
     await expect((await open())[0].put(key, bytes('x'))).rejects.toThrow('is not a key');
   });
+});
+
+test.each([
+  ['a file', (path) => writeFileSync(path, '')],
+  ['a folder', mkdirSync],
+])('a lock that a killed process left as %s is broken', async (_name, leave) => {
+  const folder = scratchFolder('store');
+  leave(join(folder, '.a.lock'));
+  utimesSync(join(folder, '.a.lock'), 1, 1);
+  const store = await openStore(folder);
+  expect(await store.replace('a', bytes('x'), undefined)).toBe((await store.get('a')).version);
 });
 
 test('an account URL signs in with the given credential', async () => {

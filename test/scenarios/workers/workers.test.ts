@@ -2,7 +2,16 @@ import { expect, test } from 'vitest';
 import { openStore } from '../../../src/store/open.js';
 import { range } from '../../rig/cql.js';
 import { differences } from '../../rig/oracle.js';
-import { ferry, keyspaceOfItems, proxyTo, servers, source, stoppedAfterTest, target } from '../../rig/stage.js';
+import {
+  ferry,
+  keyspaceOfItems,
+  proxyTo,
+  servers,
+  simulator,
+  source,
+  stoppedAfterTest,
+  target,
+} from '../../rig/stage.js';
 import { startWorkers } from '../../rig/workers.js';
 
 test("one migration's lanes run in three processes on Blob Storage, and one of them is killed", async () => {
@@ -29,5 +38,16 @@ test("one migration's lanes run in three processes on Blob Storage, and one of t
   expect(status).toMatchObject({ exitCode: 0, rowsRead: 20_500, rowsWritten: 20_500 });
   expect(workers.map(({ isAlive }) => isAlive).sort()).toEqual([false, true, true]);
   expect(workers.filter(({ finished }) => finished.includes('load')).length).toBeGreaterThan(1);
+  expect(await differences(source, target, keyspace)).toEqual([]);
+});
+
+test("two processes pass a Cosmos DB table's request units between them, and write each row once", async () => {
+  const [keyspace, cosmos] = [await keyspaceOfItems(4000), await simulator({ ruPerSecond: 2000 })];
+  const { connectionString } = servers.azurite;
+  const { deliver } = stoppedAfterTest(await startWorkers(2, connectionString));
+  const { migrate, engine } = ferry({ store: await openStore(connectionString), deliver });
+  expect(await migrate(keyspace, { target: cosmos.url })).toMatchObject({ exitCode: 0, rowsWritten: 4000 });
+  expect(cosmos.statistics.statementsWritten).toBe(4000);
+  expect(Object.keys((await engine.files(keyspace).budgets.read()).tables)).toEqual(['0']);
   expect(await differences(source, target, keyspace)).toEqual([]);
 });
