@@ -1,4 +1,5 @@
-// `npm run bench -- [SUITE...] [--scale 1] [--repeats 3] [--seconds 60] [--only NAMES] [--tables NAMES] [--chart FILE] [--trace]`
+// `npm run bench -- [SUITE...] [--scale 1] [--repeats 3] [--tenfold-repeats 1] [--seconds 60] [--only NAMES]
+// [--tables NAMES] [--chart FILE] [--trace]`
 import { readFileSync, rmSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
@@ -19,6 +20,7 @@ const { values, positionals } = parseArgs({
   options: {
     scale: text('1'),
     repeats: text('3'),
+    'tenfold-repeats': text('1'),
     seconds: text('60'),
     only: text(),
     tables: text(),
@@ -55,6 +57,7 @@ const bench = {
   ...{
     scale: Number(values.scale),
     repeats: Number(values.repeats),
+    tenfoldRepeats: Number(values['tenfold-repeats']),
     seconds: Number(values.seconds),
     chart: values.chart,
     trace: values.trace,

@@ -3,7 +3,7 @@ import { busyShareOfLanes } from '../lanes.js';
 import { alternate, measureCopy } from '../measure.js';
 import { COST_HEADINGS, costCells, percent, printTable, ratio } from '../report.js';
 import { drop, loadTable, skewed, TABLES } from '../tables.js';
-import { migrate } from '../tools/commands.js';
+import { bareCopy, migrate } from '../tools/commands.js';
 import { inScratch } from './peers.js';
 
 const TINY_TABLES = 200;
@@ -22,7 +22,13 @@ async function measureShapes(bench, name) {
     inScratch((store) => measureCopy(bench, table, migrate(bench.source.server, bench.target.server, table, store)));
   const contenders = Object.fromEntries(Object.entries(loaded).map(([shape, table]) => [shape, copy(table)]));
   if (bench.repeats > 1) await Object.values(contenders).at(-1)();
-  const results = await alternate(bench.repeats, contenders, (shape) => shape === 'tenfold');
+  // At ten times the rows the target also flushes and compacts. The bare copy shows what that alone costs.
+  for (const shape of ['tenfold', 'even'].filter((each) => loaded[each] && bench.wants('bare'))) {
+    const commands = bareCopy(bench.source.server, bench.target.server, loaded[shape]);
+    contenders[`bare ${shape}`] = () => measureCopy(bench, loaded[shape], commands);
+  }
+  const mostRuns = { tenfold: bench.tenfoldRepeats, 'bare tenfold': 1 };
+  const results = await alternate(bench.repeats, contenders, (shape, runs) => runs[shape].length >= mostRuns[shape]);
   for (const [shape, table] of Object.entries(loaded)) {
     if (shape !== 'tenfold') results[shape].busy = await inScratch((store) => busyShareOfLanes(bench, table, store));
     await drop(bench, table);
@@ -46,10 +52,11 @@ export async function scaling(bench) {
     const { tenfold, even } = results;
     for (const [shape, cost] of Object.entries(results))
       costs.push([name, shape, ...costCells(cost), cost.busy ? percent(cost.busy) : '-']);
-    const perRow = tenfold && even ? (ratio(tenfold, even) / 10).toFixed(2) : '-';
+    const perRow = (large, small) => (large && small ? (ratio(large, small) / 10).toFixed(2) : '-');
     ratios.push([
       name,
-      perRow,
+      perRow(tenfold, even),
+      perRow(results['bare tenfold'], results['bare even']),
       ratio(tenfold, even, 'memory'),
       ratio(results.skewed, even),
       ratio(results.crowded, even),
@@ -61,6 +68,7 @@ export async function scaling(bench) {
     [
       'Table',
       'Time for a row, tenfold / even',
+      'The same for the bare copy',
       'Memory, tenfold / even',
       'Skewed / even',
       'With 200 tiny tables / even',
