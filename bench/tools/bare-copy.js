@@ -24,7 +24,9 @@ async function open(port) {
       needed = bytes.length < 9 ? 9 : 9 + bytes.readInt32BE(5);
       if (bytes.length < needed) break;
       if (bytes[4] === OPCODE.error) throw new Error(bytes.toString('utf8', 15, needed));
-      waiting.get(bytes.readInt16BE(2))(bytes.subarray(9, needed));
+      const stream = bytes.readInt16BE(2);
+      waiting.get(stream)(bytes.subarray(9, needed));
+      waiting.delete(stream);
       bytes = bytes.subarray(needed);
     }
     [parts, held] = [bytes.length > 0 ? [bytes] : [], bytes.length];
