@@ -1,3 +1,6 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { ID } from '../../test/release/fixtures/layout.js';
 import { faults } from '../../test/rig/proxy/fault-proxy.js';
 import { sleep, waitUntil } from '../../test/rig/tools.js';
 
@@ -53,10 +56,12 @@ export function writesAfter(proxy, allowed) {
   return { proxy, isHeld };
 }
 
-/** Holds the scan of one table, and lets smaller reads pass. */
-export function scanOf(proxy, name) {
+/** Holds the scan of one table. Smaller reads pass, and so do the samples that come before the second pass. */
+export function scanOf({ store }, proxy, name) {
+  const hasPassBegun = () => existsSync(join(store, 'data', ID, 'boards', '2.json'));
   return {
     proxy,
-    isHeld: ({ kind, table, pageSize }) => kind === 'read' && table.endsWith(`.${name}`) && pageSize > 1,
+    isHeld: ({ kind, table, pageSize }) =>
+      kind === 'read' && table.endsWith(`.${name}`) && pageSize > 1 && hasPassBegun(),
   };
 }

@@ -12,7 +12,7 @@ import { scratchFolder } from '../../test/rig/tools.js';
 import { MOMENTS } from './moments.js';
 import { saveFixture } from './save-fixture.js';
 import { openScene } from './scene.js';
-import { LATER_CHANGES } from './shop.js';
+import { LATER_CHANGES, LATER_KEYS } from './shop.js';
 
 async function openServers() {
   const keptUp = process.env.CQLFERRY_TEST_RIG;
@@ -21,13 +21,13 @@ async function openServers() {
   return { source, target, stop: () => Promise.all([source.stop(), target.stop()]) };
 }
 
-async function makeFixture(folder, { make, reached }, checkout, databases) {
-  const scene = await openScene(checkout, databases);
+async function makeFixture(folder, { make, reached, ...setting }, checkout, databases) {
+  const scene = await openScene(checkout, databases, setting);
   try {
     await make(scene);
     const status = await scene.run(`status ${ID}`);
     deepStrictEqual(Object.fromEntries(Object.keys(reached).map((field) => [field, status[field]])), reached);
-    saveFixture(folder, scene, status);
+    await saveFixture(folder, scene, status);
   } finally {
     await scene.close();
   }
@@ -43,6 +43,7 @@ async function pinRelease(folder, checkout, databases) {
     await makeFixture(join(folder, 'fixtures', name), moment, checkout, databases);
   }
   writeFileSync(join(folder, 'later-changes.cql'), LATER_CHANGES);
+  writeJson('later-keys.json', LATER_KEYS);
 
   console.log('Recording the surface');
   const surface = await readSurface(checkout);

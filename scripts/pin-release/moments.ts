@@ -1,11 +1,22 @@
 // The moments at which a store is kept. `reached` is what its status must then hold.
+import { deepStrictEqual, ok } from 'node:assert';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ID } from '../../test/release/fixtures/layout.js';
 import { Database, range } from '../../test/rig/cql.js';
 import { carries, faults } from '../../test/rig/proxy/fault-proxy.js';
 import { kill, pause, scanOf, writesAfter } from './interrupt.js';
-import { CHANGES, ITEMS_TABLE, insertItem, itemsFile, SHOP, WRITETIME } from './shop.js';
+import {
+  CHANGES,
+  FURTHER_CHANGES,
+  ITEMS_TABLE,
+  insertItem,
+  itemsFile,
+  MANY_ITEMS,
+  SHOP,
+  WRITETIME,
+  withFixedTableIds,
+} from './shop.js';
 
 const IMPORTED_ROWS = 300;
 
@@ -20,6 +31,17 @@ async function copyShop(scene) {
 async function copyAndChangeShop(scene) {
   await copyShop(scene);
   await scene.writeSource(CHANGES);
+}
+
+/** Leaves each table with the marks of a verification and a cycle, and a layer over its snapshot. */
+async function syncShopByKey(scene) {
+  await scene.writeSource(withFixedTableIds(SHOP));
+  await scene.run(migrate(scene));
+  await scene.startWatcher();
+  await scene.run(`verify ${ID}`);
+  await scene.writeSource(CHANGES);
+  const { cycles } = await scene.run(`sync ${ID}`);
+  deepStrictEqual(cycles[0].scans, []);
 }
 
 export const MOMENTS = {
@@ -50,14 +72,14 @@ export const MOMENTS = {
     reached: { operation: 'verify', state: 'paused', phase: 'verify' },
     async make(scene) {
       await copyShop(scene);
-      await pause(scene, `verify ${ID}`, scanOf(scene.target, 'orders'));
+      await pause(scene, `verify ${ID}`, scanOf(scene, scene.target, 'orders'));
     },
   },
   'paused-in-scan': {
     reached: { operation: 'sync', state: 'paused', phase: 'scan' },
     async make(scene) {
       await copyAndChangeShop(scene);
-      await pause(scene, `sync ${ID}`, scanOf(scene.source, 'orders'));
+      await pause(scene, `sync ${ID}`, scanOf(scene, scene.source, 'orders'));
     },
   },
   'killed-in-apply': {
@@ -79,6 +101,49 @@ export const MOMENTS = {
     async make(scene) {
       await copyAndChangeShop(scene);
       await scene.run(`cutover ${ID}`);
+    },
+  },
+  'killed-in-repair': {
+    reached: { operation: 'verify', state: 'failed', phase: 'verify' },
+    async make(scene) {
+      await copyAndChangeShop(scene);
+      await kill(scene, `verify ${ID} --repair --delete-extra`, midWay(scene));
+    },
+  },
+  watched: {
+    isWatched: true,
+    reached: { operation: 'sync', state: 'completed', exitCode: 0 },
+    async make(scene) {
+      await syncShopByKey(scene);
+      await scene.stopWatcher();
+    },
+  },
+  'watched-killed-in-apply': {
+    isWatched: true,
+    reached: { operation: 'sync', state: 'failed', phase: 'apply' },
+    async make(scene) {
+      await syncShopByKey(scene);
+      await scene.writeSource(FURTHER_CHANGES);
+      await kill(scene, `sync ${ID}`, midWay(scene));
+      await scene.stopWatcher();
+    },
+  },
+  'cosmos-throughput-raised': {
+    isCosmos: true,
+    reached: { operation: 'migrate', state: 'failed', phase: 'copy' },
+    async make(scene) {
+      await scene.writeSource(SHOP);
+      await kill(scene, `${migrate(scene)} --throughput 5000 --final-throughput 400`, midWay(scene));
+    },
+  },
+  'several-ranges': {
+    reached: { operation: 'sync', state: 'completed', exitCode: 0 },
+    async make(scene) {
+      await scene.writeSource(SHOP + MANY_ITEMS);
+      const { tables } = await scene.run(migrate(scene));
+      ok(tables.some(({ ranges }) => ranges.total >= 3));
+      await scene.writeSource(CHANGES);
+      await scene.run(`sync ${ID}`);
     },
   },
   'killed-in-import': {

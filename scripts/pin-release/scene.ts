@@ -1,10 +1,12 @@
 import { join } from 'node:path';
-import { connections, STORE_FLAG } from '../../test/release/fixtures/layout.js';
+import { connections, ID, readServerIds, STORE_FLAG } from '../../test/release/fixtures/layout.js';
 import { mainOf } from '../../test/release/releases.js';
 import { commandLine } from '../../test/rig/cli.js';
+import { startCosmos } from '../../test/rig/cosmos/simulator.js';
 import { uniqueName } from '../../test/rig/cql.js';
 import { startProxy } from '../../test/rig/proxy/cql-proxy.js';
 import { OPCODE } from '../../test/rig/proxy/wire.js';
+import { watchByCommand } from '../../test/rig/watching/watchers.js';
 
 /** A proxy whose `choose` may give a fault for a call. `applied` has the writes and DDL that the server took. */
 async function startRecordingProxy(server) {
@@ -22,13 +24,16 @@ async function startRecordingProxy(server) {
 }
 
 /** Where one fixture is made: a keyspace, a store and a release's command line, with a record of what both sides took. */
-export async function openScene(checkout, databases) {
+export async function openScene(checkout, databases, { isCosmos, isWatched }) {
   const keyspace = uniqueName('ks');
   const source = await startRecordingProxy(databases.source.server);
-  const target = await startRecordingProxy(databases.target.server);
-  const cli = commandLine({ main: mainOf(checkout), env: connections(source, target) });
+  const cosmos = isCosmos ? await startCosmos(databases.target.server, { ruPerSecond: 1_000_000 }) : undefined;
+  const target = await startRecordingProxy(cosmos ?? databases.target.server);
+  const targetUrl = cosmos ? `cosmos://${target.host}:${target.port}?tls=false` : target.url;
+  const cli = commandLine({ main: mainOf(checkout), env: connections(source, { url: targetUrl }) });
   const start = (command) => cli.start(`${command} ${STORE_FLAG} --json`);
   const sourceScripts = [];
+  let watcher;
 
   return {
     keyspace,
@@ -47,6 +52,19 @@ export async function openScene(checkout, databases) {
       sourceScripts.push(script);
       return databases.source.script(keyspace, script);
     },
-    close: () => Promise.all([source.stop(), target.stop()]),
+    async startWatcher() {
+      watcher = await watchByCommand(cli, databases.source.server, ID, STORE_FLAG.split(' '));
+    },
+    async stopWatcher() {
+      watcher.kill('SIGINT');
+      await watcher.ended;
+    },
+    describeServers: async () => ({ isCosmos, isWatched, ids: await readServerIds(databases, keyspace) }),
+    async close() {
+      watcher?.kill();
+      // The tests make tables of the same ids.
+      await databases.source.rows(`DROP KEYSPACE IF EXISTS ${keyspace}`);
+      await Promise.all([source.stop(), target.stop(), cosmos?.stop()]);
+    },
   };
 }

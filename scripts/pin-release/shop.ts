@@ -1,4 +1,5 @@
 // The fixtures' data. Writetimes are fixed and nothing has a TTL, so the statements give the same cells in any year.
+import { randomUUID } from 'node:crypto';
 import { range } from '../../test/rig/cql.js';
 
 export const WRITETIME = { first: 1_700_000_000_000_000, changed: 1_700_000_100_000_000, later: 1_700_000_200_000_000 };
@@ -53,3 +54,21 @@ ${countVisits(0, 5)}
 ${countVisits(20, 1)}
 DELETE FROM visits WHERE page = 9;
 `;
+
+/** The partitions that `LATER_CHANGES` touches. */
+export const LATER_KEYS = { items: [200, 2, 4, 7], orders: [9, 1, 2, 3], visits: [0, 20, 9] };
+
+/** What a second sync by key finds, partly in partitions that the first has put in the layer. */
+export const FURTHER_CHANGES = `${insertItem(101, changed + 1)}
+DELETE FROM items USING TIMESTAMP ${changed + 1} WHERE id IN (1, 5);
+${lines(10, (number) => `UPDATE orders USING TIMESTAMP ${changed + 1} SET steps = steps + ['billed'] WHERE customer = ${number % 5} AND number = ${number};`)}
+${lines(8, (page) => countVisits(page, 1000))}
+`;
+
+/** Enough for three ranges. */
+export const MANY_ITEMS = `${lines(2500, (id) => insertItem(1000 + id, first))}\n`;
+
+/** Watchers know a table by its id, so a watched fixture's tables must get the same again. */
+export function withFixedTableIds(script) {
+  return script.replace(/^(CREATE TABLE .*);$/gm, (_, table) => `${table} WITH ID = ${randomUUID()};`);
+}

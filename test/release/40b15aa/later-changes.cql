@@ -1,0 +1,10 @@
+INSERT INTO items (id, name) VALUES (200, 'item 200') USING TIMESTAMP 1700000200000000;
+INSERT INTO items (id, name) VALUES (2, 'item 2') USING TIMESTAMP 1700000200000000;
+DELETE FROM items USING TIMESTAMP 1700000200000000 WHERE id IN (4, 7);
+INSERT INTO orders (customer, number, tags, prices, steps) VALUES (9, 90, {'new', 't90'}, {'net': 90}, ['placed', 'paid']) USING TIMESTAMP 1700000200000000;
+UPDATE orders USING TIMESTAMP 1700000200000000 SET steps = steps + ['returned'], prices['tax'] = 2, region = 'moved' WHERE customer = 1 AND number = 1;
+DELETE prices['net'] FROM orders USING TIMESTAMP 1700000200000000 WHERE customer = 2 AND number = 2;
+DELETE FROM orders USING TIMESTAMP 1700000200000000 WHERE customer = 3;
+UPDATE visits SET total = total + 5 WHERE page = 0;
+UPDATE visits SET total = total + 1 WHERE page = 20;
+DELETE FROM visits WHERE page = 9;
