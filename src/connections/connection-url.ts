@@ -1,6 +1,5 @@
-import { cosmosAccountOf, DEFAULT_PORTS, type Endpoint } from '../cql/endpoint.js';
-import { parseHostList } from '../cql/host-list.js';
-import { NO_BUNDLES } from '../formats/conf/bundle.js';
+import { cosmosAccountOf, DEFAULT_PORTS, type Endpoint, parseHostList } from '../cql/endpoint.js';
+import { NO_BUNDLES } from '../formats/conf/conf.js';
 import { UsageError } from '../support/errors.js';
 
 /** An endpoint whose TLS files are still to be read. */

@@ -46,7 +46,7 @@ import { sourceKindOf } from '../sources/source-kinds.js';
 import { mapConcurrently } from '../support/concurrency.js';
 import { NotFoundError } from '../support/errors.js';
 import { log } from '../support/log.js';
-import { recordTimerRound } from '../support/metrics.js';
+import { recordTimerTick } from '../support/telemetry.js';
 import { validate } from '../support/validate.js';
 import type { Engine } from './engine/engine.js';
 import { describeFailure } from './engine/failures.js';
@@ -260,7 +260,7 @@ export class Migrations implements MigrationsApi {
       }
     }
     await jobs.removeOld();
-    if (!hasFailed) recordTimerRound();
+    if (!hasFailed) recordTimerTick();
     return started;
   }
 

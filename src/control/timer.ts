@@ -8,7 +8,7 @@ import { isSyncDue } from '../model/schedule.js';
 import { syncOptionsSchema } from '../model/spec.js';
 import { ConflictError } from '../support/errors.js';
 import { log } from '../support/log.js';
-import { recordHealth, recordWatching } from '../support/metrics.js';
+import { recordHealth, recordWatching } from '../support/telemetry.js';
 import { describeFailure } from './engine/failures.js';
 import { endLeftovers, launch } from './launch.js';
 import { toStart } from './requests/requests.js';

@@ -13,7 +13,7 @@ export interface Demand {
   /** Rows asked for, or statements sent. */
   operations: number;
   bytes: number;
-  /** How many requests carry them, if that is a volley. */
+  /** How many requests carry them, if that is a pipeline. */
   requests?: number;
   /** Names a partition that is paced on its own. */
   hotPartition?: string;
@@ -54,7 +54,7 @@ export interface PageQuery {
   state?: Buffer;
 }
 
-export interface PageRequest {
+export interface PageRead {
   /** The table's name, for people. */
   table: string;
   /** The most rows to ask for. */
@@ -80,7 +80,7 @@ export class Channel {
   ) {}
 
   /** Reads a page, with fewer rows than were asked for if the server cannot give them all. */
-  readPage({ table, rows, query, narrow, maxBytes }: PageRequest): Promise<TimedResponse> {
+  readPage({ table, rows, query, narrow, maxBytes }: PageRead): Promise<TimedResponse> {
     const { meter, signal } = this.options;
     const read = (size: number): Promise<TimedResponse> => {
       const { cql, values, state } = query();
@@ -97,7 +97,7 @@ export class Channel {
     return this.run(demand, () => build(this.options.consistency), options);
   }
 
-  /** Counts a request of a volley that has failed, and waits until it may be sent again. */
+  /** Counts a request of a pipeline that has failed, and waits until it may be sent again. */
   awaitRetry(error: CqlError): Promise<void> {
     this.countRetry(error);
     return sleep(waitAfter(error, 0), this.options.signal);

@@ -17,7 +17,7 @@ export interface Request {
   statements: Iterable<Prepared>;
   /** A larger answer is not kept, and fails the request. */
   maxAnswerBytes?: number;
-  /** For a volley: how many requests lie in `frame`, one after another. */
+  /** For a pipeline: how many requests lie in `frame`, one after another. */
   count?: number;
 }
 

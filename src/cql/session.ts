@@ -1,6 +1,7 @@
 import type { Host, types } from 'cassandra-driver';
 import { isStrain, readAdaptively } from './adaptive-read.js';
 import { type Connected, connectClient } from './connect.js';
+import { QuorumReads } from './consistency.js';
 import {
   borrowConnection,
   type DriverConnection,
@@ -8,12 +9,11 @@ import {
   OversizedAnswer,
   sendFrame,
 } from './driver-adapter.js';
-import { chargeOf, sendVolley } from './driver-volleys.js';
+import { chargeOf, sendPipeline } from './driver-pipelines.js';
 import type { Endpoint } from './endpoint.js';
 import { CqlError, toCqlError, UNPREPARED_CODE } from './errors.js';
 import { executeRequest, type Prepared, prepareFrame, type Request } from './frames.js';
 import { PageLimits } from './page-limit.js';
-import { QuorumReads } from './quorum-reads.js';
 import { type RetryRules, withRetries } from './retries.js';
 import { refusalWatcher, TRAITS, type Traits } from './traits.js';
 
@@ -23,7 +23,7 @@ export interface Response {
   rowCount: number;
   rowBytes?: Buffer;
   pagingState?: Buffer;
-  /** Of a volley: the requests that failed, by position. */
+  /** Of a pipeline: the requests that failed, by position. */
   failures?: Map<number, CqlError>;
 }
 
@@ -198,7 +198,7 @@ export class Session {
   }
 
   private async sendEach(connection: DriverConnection, frames: Buffer, count: number): Promise<Response> {
-    const { charge, failures } = await sendVolley(connection, frames, count, this.requestTimeoutMs);
+    const { charge, failures } = await sendPipeline(connection, frames, count, this.requestTimeoutMs);
     if (failures.size < count) this.lastSuccessAt = Date.now();
     const classified = Array.from(failures, ([position, cause]) => [position, this.classify(cause)] as const);
     return { charge, rowCount: 0, failures: new Map(classified) };

@@ -10,8 +10,8 @@ import { forEachConcurrently } from '../support/concurrency.js';
 import type { Attempt, PatienceLimits } from './blob-patience.js';
 import { Patience, statusOf } from './blob-patience.js';
 import { partsOf, versionOf, WriteMarks } from './blob-write-marks.js';
-import { DEFAULT_PAGE_KEYS, keyParts } from './keys.js';
 import type { KeyPage, Store, StoredObject } from './store.js';
+import { DEFAULT_PAGE_KEYS, keyParts } from './store.js';
 
 const CONCURRENT_DELETES = 16;
 // A large body moves in pieces, so that a slow line is not taken for a silent one.

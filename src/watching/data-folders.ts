@@ -1,9 +1,8 @@
 import type { Stats } from 'node:fs';
 import { readdir, readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { componentName, descriptorsIn } from '../formats/sstable/descriptor.js';
+import { componentName, descriptorsIn, UnreadableFileError } from '../formats/sstable/components.js';
 import { parseStatistics } from '../formats/sstable/statistics-file.js';
-import { UnreadableFileError } from '../formats/sstable/unreadable.js';
 import { UsageError } from '../support/errors.js';
 import type { NodeInfo } from './nodetool.js';
 

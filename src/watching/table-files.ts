@@ -1,10 +1,9 @@
 import { readFile, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Descriptor } from '../formats/sstable/descriptor.js';
-import { componentName, descriptorsIn } from '../formats/sstable/descriptor.js';
+import type { Descriptor } from '../formats/sstable/components.js';
+import { componentName, descriptorsIn, UnreadableFileError } from '../formats/sstable/components.js';
 import type { LogInterval, Statistics } from '../formats/sstable/statistics-file.js';
 import { parseStatistics } from '../formats/sstable/statistics-file.js';
-import { UnreadableFileError } from '../formats/sstable/unreadable.js';
 import type { WatchedTable } from '../model/watching.js';
 import { LINK_FOLDER, listIfThere } from './data-folders.js';
 

@@ -1,5 +1,5 @@
+import { UnreadableFileError } from '../formats/sstable/components.js';
 import { readPartitionKeys } from '../formats/sstable/index-file.js';
-import { UnreadableFileError } from '../formats/sstable/unreadable.js';
 import type { TablePlace, WatchedTable } from '../model/watching.js';
 import { sleep } from '../support/time.js';
 import type { Reach } from './coverage.js';

@@ -32,7 +32,7 @@ function expectationsOf({ policy = { writetime: 'own' }, timeScope, hidden } = {
   const actualLayout = new Layout(
     COLUMNS.map((column) => ({ ...column, timed: column.timed && column.name !== hidden })),
   );
-  return { shaper, actualLayout, policy, timeScope, writeRounds: 1, toleranceSeconds: TOLERANCE };
+  return { shaper, actualLayout, policy, timeScope, writetimeGrowth: 1, toleranceSeconds: TOLERANCE };
 }
 
 function rowOf(key, cells) {

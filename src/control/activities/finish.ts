@@ -8,7 +8,7 @@ import { describeFailedRanges } from '../../operations/common/failed-ranges.js';
 import { readPlan } from '../../operations/common/operation.js';
 import { PATIENCE_MS, setFinalThroughput } from '../../operations/plan/throughput.js';
 import { log } from '../../support/log.js';
-import { recordHealth } from '../../support/metrics.js';
+import { recordHealth } from '../../support/telemetry.js';
 import type { Engine } from '../engine/engine.js';
 import { describeFailure } from '../engine/failures.js';
 import type { Ending } from '../requests/runs.js';

@@ -5,7 +5,7 @@ import type { AdvanceInput, Reply } from '../../model/messages.js';
 import { operationFor } from '../../operations/operations.js';
 import { createSchema, planMigration } from '../../operations/plan/prepare.js';
 import { UsageError } from '../../support/errors.js';
-import { traced } from '../../support/tracing.js';
+import { traced } from '../../support/telemetry.js';
 import type { ActiveRun } from '../engine/active-run.js';
 import type { Engine } from '../engine/engine.js';
 import { describeFailure, isPermanent } from '../engine/failures.js';

@@ -1,4 +1,4 @@
-import { PageSizer } from '../../cql/reading/page-sizer.js';
+import { PageSizer } from '../../cql/reading/scan.js';
 import type { MigrationFiles } from '../../documents/migration-files.js';
 import { BudgetExchange } from '../../lanes/budget-exchange.js';
 import { Heartbeat } from '../../lanes/heartbeat.js';

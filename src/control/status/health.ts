@@ -3,7 +3,7 @@ import type { MigrationRecord } from '../../model/record.js';
 import { isActive, stateOf } from '../../model/record.js';
 import { restartDueAt } from '../../model/restarts.js';
 import { isScheduled } from '../../model/schedule.js';
-import type { Health } from '../../support/metrics.js';
+import type { Health } from '../../support/telemetry.js';
 import { parseDuration } from '../../support/time.js';
 
 /** What the portal's alerts watch. */

@@ -9,9 +9,8 @@ import type {
 } from '../schema.js';
 import type { Session, SystemRow } from '../session.js';
 import type { UserTypeLookup } from '../types.js';
-import { toMask } from './masks.js';
 import { type CatalogRows, readCatalog } from './system-tables.js';
-import { storageOf, visibleColumns } from './table-columns.js';
+import { storageOf, toMask, visibleColumns } from './table-columns.js';
 import { optionsOf } from './table-options.js';
 
 const ROUTINE_PARTS = {

@@ -11,7 +11,7 @@ export interface Resource {
 }
 
 /** The role that a session has signed in as. */
-export interface Role {
+export interface SignedInRole {
   /** As CQL, for a GRANT. */
   quotedName: string;
   /** Guardrails hold for neither a superuser nor a cluster without sign-in. False too where that is not known. */
@@ -21,11 +21,11 @@ export interface Role {
 }
 
 const UNNAMED = '<role>';
-const UNKNOWN: Role = { quotedName: UNNAMED, isGuarded: false, may: () => undefined };
-const UNRESTRICTED: Role = { ...UNKNOWN, may: () => true };
+const UNKNOWN: SignedInRole = { quotedName: UNNAMED, isGuarded: false, may: () => undefined };
+const UNRESTRICTED: SignedInRole = { ...UNKNOWN, may: () => true };
 
 /** Any role may list its own roles and permissions, with those that it inherits. */
-export async function readRole(session: Session): Promise<Role> {
+export async function readRole(session: Session): Promise<SignedInRole> {
   if (!session.traits.describesItself) return UNKNOWN;
   const roles = await list(session, session.username ? `ROLES OF ${quoteText(session.username)}` : 'ROLES');
   if (roles instanceof CqlError) return /not anonymous/.test(roles.detail) ? UNRESTRICTED : UNKNOWN;
@@ -47,7 +47,7 @@ export async function readRole(session: Session): Promise<Role> {
 }
 
 /** The statement that gives a role a permission. */
-export function grantCql(permission: Permission, on: string, role: Role): string {
+export function grantCql(permission: Permission, on: string, role: SignedInRole): string {
   return `GRANT ${permission} ON ${on} TO ${role.quotedName}`;
 }
 

@@ -1,6 +1,6 @@
 import { CqlError } from '../errors.js';
 import type { Session } from '../session.js';
-import { type Role, readRole } from './role.js';
+import { readRole, type SignedInRole } from './role.js';
 
 /** A release line of Apache Cassandra, such as `[3, 11]`. */
 export type Release = readonly [major: number, minor: number];
@@ -37,7 +37,7 @@ export class Server {
   constructor(
     /** Undefined for any other vendor, whose version number does not tell what it takes. */
     readonly release: Release | undefined,
-    readonly role: Role,
+    readonly role: SignedInRole,
     readonly settings: Settings,
   ) {
     this.guardrails = role.isGuarded ? settings : new Settings();

@@ -1,7 +1,7 @@
 import type { Layout } from '../rows/layout.js';
 import { quoteName } from '../types.js';
 
-/** A stretch of one partition that one query reads. Values are base64, so that it can be stored. */
+/** A part of one partition that one query reads. Values are base64, so that it can be stored. */
 export interface PartitionSlice {
   /** The partition key, and any leading clustering values that all its rows share. */
   prefix: string[];

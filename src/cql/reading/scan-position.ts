@@ -1,66 +1,66 @@
 import { boundsOf, isEmptyRange, type Ring } from '../ring.js';
 import type { Session } from '../session.js';
 import { partitionReached } from './paging-state.js';
-import type { Stretch } from './stretch.js';
+import type { QueryScope } from './query-scope.js';
 
 interface SavedPosition {
-  stretches: Stretch[];
+  scopes: QueryScope[];
   state?: string;
 }
 
 // Starts a saved position that is more than the server's paging state. As a paging state's first length it is absurd.
 const MARK = Buffer.alloc(9, 0xff);
 const NARROWING = 4n;
-const STRETCHES_BEFORE_WIDENING = 4;
+const SCOPES_BEFORE_WIDENING = 4;
 
-/** Where a scan stands: the stretches that it has left, and the server's paging state in the first of them. */
+/** Where a scan stands: the scopes that it has left, and the server's paging state in the first of them. */
 export class ScanPosition {
   state?: Buffer;
 
-  private stretches: Stretch[];
+  private scopes: QueryScope[];
   /** How many tokens a query may cover, once a wider one has failed. */
   private width?: bigint;
-  private stretchesAtWidth = 0;
+  private scopesAtWidth = 0;
 
   constructor(
     private readonly session: Session,
     private readonly ring: Ring,
-    private readonly whole: Stretch,
+    private readonly whole: QueryScope,
     from?: Buffer,
   ) {
     if (!from?.subarray(0, MARK.length).equals(MARK)) {
-      this.stretches = isEmptyRange(ring, whole.range) ? [] : [whole];
+      this.scopes = isEmptyRange(ring, whole.range) ? [] : [whole];
       this.state = from;
       return;
     }
     const saved: SavedPosition = JSON.parse(from.toString('utf8', MARK.length));
-    this.stretches = saved.stretches.flatMap((stretch) => this.withinWhole(stretch));
+    this.scopes = saved.scopes.flatMap((scope) => this.withinWhole(scope));
     this.state = saved.state === undefined ? undefined : Buffer.from(saved.state, 'base64');
   }
 
   get hasEnded(): boolean {
-    return this.stretches.length === 0;
+    return this.scopes.length === 0;
   }
 
-  get stretch(): Stretch {
-    return this.stretches[0]!;
+  get scope(): QueryScope {
+    return this.scopes[0]!;
   }
 
   /** Undefined at the end. */
   save(): Buffer | undefined {
     if (this.hasEnded) return undefined;
-    if (this.stretch === this.whole) return this.state;
-    const saved: SavedPosition = { stretches: this.stretches, state: this.state?.toString('base64') };
+    if (this.scope === this.whole) return this.state;
+    const saved: SavedPosition = { scopes: this.scopes, state: this.state?.toString('base64') };
     return Buffer.concat([MARK, Buffer.from(JSON.stringify(saved))]);
   }
 
-  /** Moves on from a stretch, of which the server may have left some parts `unread`. */
-  finishStretch(unread: Stretch[]): void {
-    this.stretches.splice(0, 1, ...unread);
+  /** Moves on from a scope, of which the server may have left some parts `unread`. */
+  finishScope(unread: QueryScope[]): void {
+    this.scopes.splice(0, 1, ...unread);
     this.state = undefined;
     const bounds = this.bounds();
     if (this.width === undefined || !bounds) return;
-    if (++this.stretchesAtWidth >= STRETCHES_BEFORE_WIDENING) this.setWidth(2n * this.width);
+    if (++this.scopesAtWidth >= SCOPES_BEFORE_WIDENING) this.setWidth(2n * this.width);
     this.cutAt(bounds.after + this.width);
   }
 
@@ -84,29 +84,29 @@ export class ScanPosition {
 
   private bounds(): { after: bigint; upTo: bigint } | undefined {
     const { ring, session } = this;
-    if (this.hasEnded || this.stretch.slice || ring === 'unsplittable' || !session.traits.hasKnownTokens)
+    if (this.hasEnded || this.scope.slice || ring === 'unsplittable' || !session.traits.hasKnownTokens)
       return undefined;
-    return boundsOf(ring, this.stretch.range);
+    return boundsOf(ring, this.scope.range);
   }
 
   private cutAt(token: bigint): boolean {
     const bounds = this.bounds()!;
     if (token <= bounds.after || token >= bounds.upTo) return false;
-    const { after, upTo } = this.stretch.range;
-    this.stretches.splice(0, 1, { range: { after, upTo: String(token) } }, { range: { after: String(token), upTo } });
+    const { after, upTo } = this.scope.range;
+    this.scopes.splice(0, 1, { range: { after, upTo: String(token) } }, { range: { after: String(token), upTo } });
     return true;
   }
 
   private setWidth(width: bigint): void {
     this.width = width;
-    this.stretchesAtWidth = 0;
+    this.scopesAtWidth = 0;
   }
 
   /** The caller may have given away the end of its range since the position was saved. */
-  private withinWhole(stretch: Stretch): Stretch[] {
-    const { after, upTo } = stretch.range;
+  private withinWhole(scope: QueryScope): QueryScope[] {
+    const { after, upTo } = scope.range;
     const end = this.whole.range.upTo;
-    if (stretch.slice || end === undefined || (upTo !== undefined && BigInt(upTo) <= BigInt(end))) return [stretch];
+    if (scope.slice || end === undefined || (upTo !== undefined && BigInt(upTo) <= BigInt(end))) return [scope];
     const range = { after, upTo: end };
     return isEmptyRange(this.ring, range) ? [] : [{ range }];
   }

@@ -3,14 +3,11 @@ import type { Channel } from '../channel.js';
 import { RESPONSES } from '../driver-adapter.js';
 import { RowPage } from '../rows/page.js';
 import { displayName } from '../schema.js';
-import { PageSizer, SLOW_PAGE_MS } from './page-sizer.js';
 import { withRowsToSpare } from './paging-state.js';
+import { type QueryScope, queryFor, type ScanSelection, scopesAfter } from './query-scope.js';
 import { ScanPosition } from './scan-position.js';
-import { queryFor, type Selection, type Stretch, stretchesAfter } from './stretch.js';
 
-export { PageSizer };
-
-export interface ScanRequest extends Selection, Stretch {
+export interface ScanRequest extends ScanSelection, QueryScope {
   /** The `next` of an earlier page, from any process. */
   from?: Buffer;
   /** Shared between the scans of a table, so that each starts with what the others learned. */
@@ -25,6 +22,10 @@ export interface ScannedPage {
   next: Buffer | undefined;
 }
 
+const FIRST_PAGE_ROWS = 32;
+const MAX_PAGE_ROWS = 5000;
+const PAGE_BYTES = 1 << 20;
+const SLOW_PAGE_MS = 1500;
 const LONGEST_REST_MS = 5000;
 // A server pages by rows alone, so large rows after small ones can make a page of any size.
 const MAX_PAGE_BYTES = 8 << 20;
@@ -47,7 +48,7 @@ export async function* scanRange(channel: Channel, request: ScanRequest): AsyncG
     return position.narrow();
   };
   const query = () => ({
-    ...queryFor(request, position.stretch),
+    ...queryFor(request, position.scope),
     state: position.state && withRowsToSpare(position.state),
   });
 
@@ -62,7 +63,7 @@ export async function* scanRange(channel: Channel, request: ScanRequest): AsyncG
     rowsSinceNarrowing += page.count;
 
     if (response.pagingState) position.state = response.pagingState;
-    else position.finishStretch(position.state ? await leftUnread(channel, request, position.stretch, page) : []);
+    else position.finishScope(position.state ? await leftUnread(channel, request, position.scope, page) : []);
     yield { page, next: position.save() };
     // A slow server gets as long to itself as it spent on this page.
     if (!position.hasEnded && serverTime > SLOW_PAGE_MS)
@@ -74,16 +75,39 @@ export async function* scanRange(channel: Channel, request: ScanRequest): AsyncG
  * A query whose paging state has run out of rows ends just as one that has read everything, and not every server's
  * state can be renewed. So a query of several pages is over only when a new one finds no row after its last.
  */
-async function leftUnread(channel: Channel, request: ScanRequest, stretch: Stretch, last: RowPage): Promise<Stretch[]> {
+async function leftUnread(
+  channel: Channel,
+  request: ScanRequest,
+  scope: QueryScope,
+  last: RowPage,
+): Promise<QueryScope[]> {
   if (last.count === 0) return [];
-  const hasRows = async ({ range, slice }: Stretch): Promise<boolean> => {
+  const hasRows = async ({ range, slice }: QueryScope): Promise<boolean> => {
     const probe = { ...request, range, slice, from: undefined, sizer: undefined, maxRows: () => 1 };
     for await (const { page } of scanRange(channel, probe)) {
       if (page.count > 0) return true;
     }
     return false;
   };
-  const following = stretchesAfter(channel.session, request, stretch, last.key(last.count - 1));
+  const following = scopesAfter(channel.session, request, scope, last.key(last.count - 1));
   const found = await Promise.all(following.map(hasRows));
   return following.filter((_, index) => found[index]);
+}
+
+/** Sizes pages by what they weigh, and shrinks them when the server is slow. */
+export class PageSizer {
+  rows = FIRST_PAGE_ROWS;
+
+  constructor(public pageBytes = PAGE_BYTES) {}
+
+  observe(page: RowPage, milliseconds: number): void {
+    if (milliseconds > SLOW_PAGE_MS) {
+      this.rows = Math.ceil(this.rows / 2);
+    } else if (page.count > 0) {
+      const fitting = Math.floor((this.pageBytes * page.count) / page.bytes.length);
+      const growth = milliseconds < SLOW_PAGE_MS / 8 ? 4 : 1.25;
+      const proven = Math.max(this.rows, Math.ceil(page.count * growth));
+      this.rows = Math.max(1, Math.min(fitting, proven, MAX_PAGE_ROWS));
+    }
+  }
 }

@@ -1,5 +1,6 @@
 import { lengthAt, NO_BYTES, skipValues, splitValues, UNSET_LENGTH } from '../bytes.js';
 import { routingKey } from '../ring.js';
+import { isMultiCell } from '../types.js';
 import type { Layout } from './layout.js';
 import type { Row } from './row.js';
 import { decodeRow } from './row-codec.js';
@@ -125,4 +126,18 @@ function findRows(bytes: Buffer, count: number, cellCount: number): Uint32Array 
     offsets[index] = offset;
   }
   return offsets;
+}
+
+/** Whether any cell of a raw row expires, without decoding it. */
+export function hasTtl({ bytes, offsets, layout }: RowPage, index: number): boolean {
+  let offset = skipValues(bytes, offsets[index]!, layout.columns.length + layout.timedColumns.length);
+  if (offset + 4 * layout.timedColumns.length === offsets[index + 1]) return false;
+  for (const column of layout.timedColumns) {
+    const length = lengthAt(bytes, offset);
+    // A multi-cell column without TTLs still has a list here, of nulls.
+    const lengthWithoutTtl = length > 0 && isMultiCell(column.type) ? 4 + 4 * lengthAt(bytes, offset + 4) : -1;
+    if (length !== lengthWithoutTtl) return true;
+    offset += length > 0 ? 4 + length : 4;
+  }
+  return false;
 }

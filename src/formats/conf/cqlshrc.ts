@@ -1,10 +1,9 @@
 import { UsageError } from '../../support/errors.js';
 import { decodeText } from '../common/encoding.js';
-import { NO_BUNDLES } from './bundle.js';
 import type { Conf } from './conf.js';
+import { NO_BUNDLES, placeOf } from './conf.js';
 import { plainValue, readFlag, readNumber } from './entries.js';
 import { openTrustStore, readNamedFile } from './key-stores.js';
-import { placeOf } from './place.js';
 
 export function isCqlshrc(text: string): boolean {
   return /^\s*\[\s*(connection|authentication|ssl|auth_provider)\s*\]/im.test(text);

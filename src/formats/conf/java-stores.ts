@@ -4,7 +4,7 @@ import jks from 'jks-js';
 import forge from 'node-forge';
 
 /** PEM. */
-export interface Identity {
+export interface KeyAndCertificate {
   key: string;
   cert: string;
 }
@@ -26,7 +26,7 @@ export function certificatesIn(bytes: Buffer, password = ''): string[] {
 }
 
 /** A store's first key, with its chain of certificates. Throws when it cannot be opened. */
-export function identityIn(bytes: Buffer, password = ''): Identity | undefined {
+export function identityIn(bytes: Buffer, password = ''): KeyAndCertificate | undefined {
   if (isJks(bytes)) {
     const entry = jks.parseJks(bytes, password).find((each) => 'chain' in each);
     const cert = entry?.chain.map(({ value }) => new X509Certificate(value)).join('');

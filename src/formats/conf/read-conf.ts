@@ -1,8 +1,8 @@
 import { dirname } from 'node:path';
 import { UsageError } from '../../support/errors.js';
 import { readSettingsFile } from '../common/settings-file.js';
-import { NO_BUNDLES } from './bundle.js';
 import type { Conf } from './conf.js';
+import { NO_BUNDLES } from './conf.js';
 import { fromCqlshrc, isCqlshrc } from './cqlshrc.js';
 import { readSparkEntries } from './entries.js';
 import { fromSparkEntries } from './spark.js';

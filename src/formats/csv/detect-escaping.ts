@@ -2,12 +2,12 @@ import type { TableSchema } from '../../cql/schema.js';
 import { UsageError } from '../../support/errors.js';
 import type { FileFormat } from '../common/import-spec.js';
 import { MAX_LINES_ABOVE_HEADER, namesColumns } from './columns.js';
+import { type Candidate, decide } from './decide.js';
 import type { Escaping } from './escapes.js';
 import { readRecords } from './open-reader.js';
 import type { CsvRecord, Syntax } from './records.js';
 import type { SampleText } from './sample.js';
 import { DOUBLED_QUOTE } from './sample.js';
-import { settle, type Trial } from './settle.js';
 
 export interface EscapingChoice {
   escaping: Escaping;
@@ -42,7 +42,7 @@ export async function detectEscaping(
   const all = await Promise.all(
     [...WRITERS, 'copy-from' as const].map((each) => tryOut(text, { ...plain, escaping: each })),
   );
-  const trialOf = (escaping: Escaping): Trial<Escaping> => all.find(({ choice }) => choice === escaping)!;
+  const trialOf = (escaping: Escaping): Candidate<Escaping> => all.find(({ choice }) => choice === escaping)!;
   const head = await readRecords(sample.head, plain, true);
   const hasHeader = head.slice(0, MAX_LINES_ABOVE_HEADER).some(({ fields }) => namesColumns(table, fields));
   // DSBulk writes a header unless it is told not to.
@@ -65,7 +65,7 @@ function writersFor({ dialect, escape: escapeCharacter, quote = '"' }: FileForma
   return escapeCharacter ? WRITERS.slice(1) : WRITERS;
 }
 
-async function tryOut(text: string, syntax: Syntax): Promise<Trial<Escaping>> {
+async function tryOut(text: string, syntax: Syntax): Promise<Candidate<Escaping>> {
   const records = await readRecords(text, syntax, true);
   const width = commonestWidth(records);
   const readings = records.map((record): [number, string | undefined] => {
@@ -79,7 +79,7 @@ async function tryOut(text: string, syntax: Syntax): Promise<Trial<Escaping>> {
 }
 
 /** Any file fits a writer to which backslashes are plain text, so that takes more than a fit. */
-function isShownBy(text: string, hasEscapes: boolean, { choice, readings }: Trial<Escaping>): boolean {
+function isShownBy(text: string, hasEscapes: boolean, { choice, readings }: Candidate<Escaping>): boolean {
   if ([...readings.values()].includes(undefined)) return false;
   if (choice === 'rfc4180') return DOUBLED_QUOTE.test(text.replace(/\\"+/g, ''));
   return choice === 'dsbulk' ? /^.*\bwritetime\(/i.test(text) : hasEscapes;
@@ -92,8 +92,8 @@ function escapesApostrophes(text: string): boolean {
   return quotes.includes("\\'") && 2 * quotes.length >= escapes.length;
 }
 
-function chooseAmong(trials: Trial<Escaping>[], { file, head }: SampleText): Escaping {
-  const verdict = settle(trials);
+function chooseAmong(trials: Candidate<Escaping>[], { file, head }: SampleText): Escaping {
+  const verdict = decide(trials);
   if ('choice' in verdict) return verdict.choice;
   const place = verdict.line <= head.split(/\r\n|\r|\n/).length ? `in line ${verdict.line} of` : 'in';
   const writers = verdict.rivals.filter((rival) => rival !== 'copy-from');
@@ -102,7 +102,7 @@ function chooseAmong(trials: Trial<Escaping>[], { file, head }: SampleText): Esc
   );
 }
 
-function differs(a: Trial<Escaping>, b: Trial<Escaping>): boolean {
+function differs(a: Candidate<Escaping>, b: Candidate<Escaping>): boolean {
   return [...a.readings].some(([line, reading]) => reading !== undefined && reading !== b.readings.get(line));
 }
 

@@ -20,7 +20,7 @@ import { type RowRules, readRow } from './row-reader.js';
 import type { Sample, SampleText } from './sample.js';
 
 /** All that is needed to read one file. The same file and format always give the same. */
-export interface Reading extends RowRules {
+export interface FileReading extends RowRules {
   encoding: string;
   syntax: Syntax;
   /** The header, if there is one. Rows start below it. */
@@ -45,7 +45,7 @@ export async function detectReading(
   sample: Sample,
   format: FileFormat,
   table: TableSchema,
-): Promise<Reading> {
+): Promise<FileReading> {
   const other = OTHER_FORMATS.find(([hex]) => sample.head.toString('hex', 0, 4) === hex);
   if (other) throw new UsageError(`${file} is ${other[1]}; unpack it, or save it as CSV.`);
   if (format.dateTimeFormat) compileDateTimeFormat(format.dateTimeFormat);

@@ -4,8 +4,8 @@ import type { FileFormat } from '../common/import-spec.js';
 import { parseValue } from '../values/parse-value.js';
 import { BadValue, type ValueStyle } from '../values/style.js';
 import type { FieldUse } from './columns.js';
+import { decide } from './decide.js';
 import type { CsvRecord } from './records.js';
-import { settle } from './settle.js';
 
 interface Question {
   setting: 'decimalSeparator' | 'dateOrder' | 'binary';
@@ -57,7 +57,7 @@ export function detectStyle(file: string, records: CsvRecord[], uses: FieldUse[]
       choice,
       readings: new Map(values.map((value, position) => [position, tryToRead(value, { ...style, [setting]: choice })])),
     }));
-    const verdict = settle(trials);
+    const verdict = decide(trials);
     if ('rivals' in verdict) throw new UsageError(`Line ${values[verdict.line]!.line} of ${file} has ${doubt}`);
     if (verdict.isProven) Object.assign(style, { [setting]: verdict.choice });
   }

@@ -6,7 +6,7 @@ import { type Oddity, ValueFormatter } from '../values/format-value.js';
 import { isTextType } from '../values/parse-scalar.js';
 import { splitInstant } from '../values/times.js';
 import type { ExportFormat } from './export-format.js';
-import { formatRecord } from './write-records.js';
+import { formatRecord } from './export-format.js';
 
 type Loss = Oddity | 'emptyText' | 'nullMarker' | 'lineBreak' | 'longField' | 'staticOnly' | 'formula';
 

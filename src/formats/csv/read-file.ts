@@ -1,7 +1,7 @@
 import { PermanentError } from '../../support/errors.js';
 import { openDecoder } from '../common/encoding.js';
 import type { FileFormat } from '../common/import-spec.js';
-import type { Reading } from './detect-reading.js';
+import type { FileReading } from './detect-reading.js';
 import { openRecordReader } from './open-reader.js';
 import type { CsvRecord } from './records.js';
 import { type FileCell, isBlank, type ReadRow, readRow } from './row-reader.js';
@@ -12,7 +12,7 @@ export type FileRow = { cells: Map<string, FileCell> } | { rejected: { place: st
 export async function* readFile(
   file: string,
   bytes: AsyncIterable<Buffer>,
-  reading: Reading,
+  reading: FileReading,
   { skipRows = 0, maxRows = Number.POSITIVE_INFINITY }: FileFormat,
 ): AsyncGenerator<FileRow> {
   const decoder = openDecoder(reading.encoding);
@@ -49,12 +49,12 @@ export async function* readFile(
 }
 
 /** Files that were joined repeat their header, each perhaps with a byte-order mark. */
-function repeatsHeader({ fields }: CsvRecord, { header }: Reading): boolean {
+function repeatsHeader({ fields }: CsvRecord, { header }: FileReading): boolean {
   if (!header || fields.length < 2 || fields.length !== header.fields.length) return false;
   return fields.every((field, position) => field.replace(/^\ufeff/, '') === header.fields[position]);
 }
 
-function findDoubt({ fields }: CsvRecord, reading: Reading, hasMetBadBytes: boolean): ReadRow | undefined {
+function findDoubt({ fields }: CsvRecord, reading: FileReading, hasMetBadBytes: boolean): ReadRow | undefined {
   const about = (character: string, reason: string): ReadRow | undefined => {
     const position = fields.findIndex((field) => field.includes(character));
     const use = reading.uses[position];

@@ -4,13 +4,11 @@
 import type { FileHandle } from 'node:fs/promises';
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
-import { intBytes } from '../../cql/bytes.js';
+import { intBytes, readUnsignedVint } from '../../cql/bytes.js';
 import { keyOrderOf } from '../../cql/driver-tokens.js';
-import { readUnsignedVint } from '../values/vint.js';
-import type { Descriptor } from './descriptor.js';
-import { componentName } from './descriptor.js';
+import type { Descriptor } from './components.js';
+import { componentName, UnreadableFileError } from './components.js';
 import type { Statistics } from './statistics-file.js';
-import { UnreadableFileError } from './unreadable.js';
 
 interface Entry {
   key: Buffer;

@@ -1,7 +1,7 @@
 // Statistics.db starts with a table of its parts. Two are read here: the partitioner's name, and the statistics proper.
 
-import type { Descriptor } from './descriptor.js';
-import { UnreadableFileError } from './unreadable.js';
+import type { Descriptor } from './components.js';
+import { UnreadableFileError } from './components.js';
 
 /** A place in a node's commit log, as 24 hexadecimal digits, so that later places sort later. */
 export type LogPosition = string;

@@ -1,5 +1,5 @@
+import { readUnsignedVint, unsignedVint } from '../../cql/bytes.js';
 import { BadValue } from './style.js';
-import { readUnsignedVint, unsignedVint } from './vint.js';
 
 const SECOND = 1_000_000_000n;
 // Each unit counts toward one of a duration's three parts: months, days or nanoseconds.

@@ -1,6 +1,6 @@
+import { readUnsignedVint, unsignedVint } from '../../cql/bytes.js';
 import { FIXED_WIDTH } from '../../cql/rows/value-order.js';
 import type { CqlType } from '../../cql/types.js';
-import { readUnsignedVint, unsignedVint } from './vint.js';
 
 /** A vector's elements have no length before them if Cassandra counts their type as fixed in width. */
 function isFixedWidth(type: CqlType): boolean {

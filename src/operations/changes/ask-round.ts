@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { readNodeState } from '../../cql/catalog/node-state.js';
+import { readNodeState } from '../../cql/catalog/identity.js';
 import { displayName } from '../../cql/schema.js';
 import type { ChangeFiles } from '../../documents/change-files.js';
 import type { Round, RoundTable, SourceNode } from '../../model/changes.js';

@@ -8,7 +8,7 @@ import type { Chunk } from '../../store/chunk.js';
 import type { Document } from '../../store/document.js';
 import type { RowSet } from '../../store/row-set.js';
 import { sumOf } from '../../support/sum.js';
-import type { Outcome } from '../../targets/common/pending-row.js';
+import type { RowOutcome } from '../../targets/common/pending-row.js';
 import type { PlainWork } from '../../targets/writing/plain-writer.js';
 import type { UnitTools } from '../common/unit-tools.js';
 import type { StagedLoad } from '../ledger/ledger.js';
@@ -90,7 +90,7 @@ export class ChunkLoad implements StagedRowOwner, StagedLoad {
     }));
   }
 
-  settle(row: StagedRow, outcome: Outcome | { kind: 'gone' }): void {
+  settle(row: StagedRow, outcome: RowOutcome | { kind: 'gone' }): void {
     this.settled.add(row.position);
     this.unsettledCount--;
     const isCounted = row.source.isCounted(row.index);

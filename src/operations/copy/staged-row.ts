@@ -3,11 +3,11 @@ import { liveAt } from '../../cql/rows/row.js';
 import { type RowChange, writeWhole } from '../../rows/row-change.js';
 import type { Shaper } from '../../rows/shaping/shaper.js';
 import { nowInSeconds } from '../../support/time.js';
-import type { Outcome, PendingRow } from '../../targets/common/pending-row.js';
+import type { PendingRow, RowOutcome } from '../../targets/common/pending-row.js';
 
 export interface StagedRowOwner {
   shaper: Shaper;
-  settle(row: StagedRow, outcome: Outcome): void;
+  settle(row: StagedRow, outcome: RowOutcome): void;
 }
 
 /** A row of a staged chunk, to be written whole. */
@@ -33,7 +33,7 @@ export class StagedRow implements PendingRow {
     return live && writeWhole(this.owner.shaper.toTarget(live));
   }
 
-  settle(outcome: Outcome): void {
+  finish(outcome: RowOutcome): void {
     this.owner.settle(this, outcome);
   }
 }

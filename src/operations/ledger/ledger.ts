@@ -12,7 +12,7 @@ import type { Tombstones } from '../../rows/deltas/tombstones.js';
 import type { RowNote } from '../../store/chunk.js';
 import { forEachConcurrently } from '../../support/concurrency.js';
 import type { PendingRow } from '../../targets/common/pending-row.js';
-import { ChangedRow } from '../../targets/writing/changed-row.js';
+import { ChangedRow } from '../../targets/common/pending-row.js';
 import type { PlainWork } from '../../targets/writing/plain-writer.js';
 import type { TableWriter } from '../../targets/writing/table-writer.js';
 import type { RepairView, Translation } from './difference.js';

@@ -1,6 +1,7 @@
 import { type Column, displayName, isKey, type TableSchema } from '../../cql/schema.js';
-import { type CqlType, formatType, innerTypes, isCounter, isMultiCell } from '../../cql/types.js';
+import { type CqlType, formatType, innerTypes, isMultiCell } from '../../cql/types.js';
 import type { TargetColumn } from '../../model/plan.js';
+import { isCounterTable } from '../../model/plan.js';
 
 export interface Match {
   /** The columns to write, with the existing table's key. */
@@ -72,8 +73,7 @@ export function matchTarget(wanted: TargetColumn[], existing: TableSchema): Matc
       `The column ${moved.name} partitions ${table} on one side only, so its static cells have no place; ${fix}.`,
     );
   }
-  const hasCounters = (columns: Column[]): boolean => columns.some((column) => isCounter(column.type));
-  if (hasCounters(existing.columns) && !hasCounters(wanted))
+  if (isCounterTable(existing) && !isCounterTable({ columns: wanted }))
     blockers.push(`The table ${table} holds counters on the target only; ${fix}.`);
 
   const values = wanted.filter((column) => !isKey(column));

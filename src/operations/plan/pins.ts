@@ -1,6 +1,6 @@
 // A migration is between two clusters and their tables, not between two addresses.
 
-import { identify, isSameCluster } from '../../cql/identity.js';
+import { identify, isSameCluster } from '../../cql/catalog/identity.js';
 import type { Session } from '../../cql/session.js';
 import type { MigrationFiles } from '../../documents/migration-files.js';
 import type { MigrationRecord } from '../../model/record.js';

@@ -105,7 +105,7 @@ export class Planner {
   ): Promise<Measurement & { blockers: string[] }> {
     const measured = await this.source.measure(mapping, budget, lanes);
     const sizes = checkSizes(measured, this.target.limits);
-    const expiry = measured.sample.hasExpiryInDoubt ? [describeExpiryInDoubt(mapping)] : [];
+    const expiry = measured.sample.hasUnknownExpiry ? [describeExpiryInDoubt(mapping)] : [];
     return {
       ...measured,
       blockers: [...sizes.blockers, ...expiry],

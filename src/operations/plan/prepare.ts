@@ -4,7 +4,7 @@ import type { MigrationRecord } from '../../model/record.js';
 import { addAlerts, addWarnings, laneCount, noteTimeScope } from '../../model/record.js';
 import { sumCounts } from '../../model/tally.js';
 import { UsageError } from '../../support/errors.js';
-import { recordWork } from '../../support/metrics.js';
+import { recordWork } from '../../support/telemetry.js';
 import type { RunContext } from '../common/operation.js';
 import { readPlan } from '../common/operation.js';
 import { adoptGrowths, awaitTable } from './apply-schema.js';

@@ -1,4 +1,4 @@
-import { identify } from '../../cql/identity.js';
+import { identify } from '../../cql/catalog/identity.js';
 import type { TableName } from '../../cql/schema.js';
 import { displayName } from '../../cql/schema.js';
 import type { Session } from '../../cql/session.js';

@@ -6,7 +6,8 @@ import { untimedLayout } from '../../cql/rows/layout.js';
 import { cellsOf } from '../../cql/rows/row.js';
 import { compareNumbers } from '../../cql/rows/value-order.js';
 import { isKey, qualifiedName } from '../../cql/schema.js';
-import { isCounter, quoteName } from '../../cql/types.js';
+import { quoteName } from '../../cql/types.js';
+import { isCounterTable } from '../../model/plan.js';
 import type { Spec } from '../../model/spec.js';
 import { KEY_ONLY_WRITETIME } from '../../rows/row-change.js';
 import type { Target } from '../../targets/common/target.js';
@@ -32,8 +33,7 @@ async function probeWritetime(
   { plan, sample }: DraftTable,
   mayWrite: boolean,
 ): Promise<string | undefined> {
-  if (!target.writeStyle.mayRefuseWritetime || plan.targetColumns.some((column) => isCounter(column.type)))
-    return undefined;
+  if (!target.writeStyle.mayRefuseWritetime || isCounterTable({ columns: plan.targetColumns })) return undefined;
   const layout = untimedLayout(plan.targetColumns.filter(isKey));
   const where = layout.columns.map((column) => `${quoteName(column.name)} = ?`).join(' AND ');
   const channel = new Channel(target.session, { consistency: 'LOCAL_ONE' });

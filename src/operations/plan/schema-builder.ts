@@ -2,8 +2,7 @@ import { type Column, displayName, type TableDefinition } from '../../cql/schema
 import { type CqlType, innerTypes, parseType, quoteName, typesWithin } from '../../cql/types.js';
 import type { TargetColumn } from '../../model/plan.js';
 import type { SchemaStep } from '../../model/schema-step.js';
-import { addColumnCql, addFieldCql, createTypeCql, type UserType } from '../../targets/common/ddl.js';
-import { describeLostMask } from '../../targets/common/lost-schema.js';
+import { addColumnCql, addFieldCql, createTypeCql, describeLostMask, type UserType } from '../../targets/common/ddl.js';
 import type { SchemaOptions, SchemaSteps, Target } from '../../targets/common/target.js';
 import { CreationLimits } from './creation-limits.js';
 import { canHold, matchTarget } from './match-target.js';

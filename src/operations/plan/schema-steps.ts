@@ -2,8 +2,7 @@ import { CqlError } from '../../cql/errors.js';
 import type { Session } from '../../cql/session.js';
 import type { DdlStatement, DroppableOptions, SchemaStep } from '../../model/schema-step.js';
 import { PermanentError } from '../../support/errors.js';
-import { withClauses } from '../../targets/common/ddl.js';
-import { describeLostOption } from '../../targets/common/lost-schema.js';
+import { describeLostOption, withClauses } from '../../targets/common/ddl.js';
 
 const ALREADY_THERE = /already exists|conflicts with an existing|already a field/i;
 

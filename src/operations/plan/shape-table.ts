@@ -4,6 +4,7 @@ import { type Column, displayName, isKey, type TableDefinition, type TableName }
 import { type CqlType, formatType, isCounter, isMultiCell, parseType } from '../../cql/types.js';
 import { parseLiteral } from '../../formats/values/literals.js';
 import type { Condition, TableMapping, TargetColumn } from '../../model/plan.js';
+import { isCounterTable } from '../../model/plan.js';
 import type { TableShape } from '../../model/shape-spec.js';
 import type { Spec } from '../../model/spec.js';
 import { messageOf, UsageError } from '../../support/errors.js';
@@ -81,7 +82,7 @@ export function shapeTable(
   );
   if (repeated)
     throw new UsageError(`Two columns of ${name} would both be ${repeated.name} on the target; rename one of them.`);
-  if (copied.some((column) => isCounter(column.type))) refuseTimesOnCounters(name, shape);
+  if (isCounterTable({ columns: copied })) refuseTimesOnCounters(name, shape);
 
   const conditions = conditionsOf(name, timed, shape);
   const columns = timed.filter(

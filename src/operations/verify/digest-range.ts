@@ -4,7 +4,7 @@ import type { RowPage } from '../../cql/rows/page.js';
 import { addCounts, sumCounts } from '../../model/tally.js';
 import type { Cursor } from '../../model/unit.js';
 import { isAtEnd } from '../../model/unit.js';
-import type { Side } from '../../rows/digests/digest-entries.js';
+import type { DigestSide } from '../../rows/digests/digest-entries.js';
 import { RowDigester } from '../../rows/digests/row-digester.js';
 import { scanPages } from '../../sources/cluster/scan-pages.js';
 import type { SourcePage } from '../../sources/common/source.js';
@@ -23,7 +23,7 @@ export async function digestRange(tools: DigestTools): Promise<'digest' | 'done'
   const { pass, unit, table, shaper, checkpoint, turn, files } = tools;
   const { state } = checkpoint;
   if (state.done) return 'done';
-  const side: Side = unit.range % 2 === 0 ? 'source' : 'target';
+  const side: DigestSide = unit.range % 2 === 0 ? 'source' : 'target';
   const digester = new RowDigester(side, (await Judge.open(tools)).expectations);
   const set = new DigestBuckets(files, pass.number, unit.table).openSet([], bucketCount(table));
   let counts = sumCounts();
@@ -33,7 +33,7 @@ export async function digestRange(tools: DigestTools): Promise<'digest' | 'done'
     const page = side === 'source' ? read : withinScope(read, tools);
     set.add(digester.entriesOf(page));
     counts[side === 'source' ? 'rowsCompared' : 'rowsOnTarget'] += page.countedRows();
-    if (side === 'source') counts.unknownExpiries += shaper.countExpiriesInDoubt(page);
+    if (side === 'source') counts.unknownExpiries += shaper.countUnknownExpiries(page);
     recyclePage(read);
     if (!isAtEnd(to) && !set.isFull && Date.now() < storeAt) continue;
 
@@ -48,7 +48,7 @@ export async function digestRange(tools: DigestTools): Promise<'digest' | 'done'
   return 'done';
 }
 
-async function* pagesOf(side: Side, tools: DigestTools, from: Cursor): AsyncGenerator<SourcePage> {
+async function* pagesOf(side: DigestSide, tools: DigestTools, from: Cursor): AsyncGenerator<SourcePage> {
   const { table, unit, target } = tools;
   const slice = unit.range >> 1;
   if (side === 'source')

@@ -95,7 +95,7 @@ function lookAt(
   const { finding, allowance } = compareRows(rowOf(source), rowOf(actual), judge.expectations);
   if (finding) look.suspects.push(detachedKey(either.page.key(either.index)));
   if (allowance) look.counts[allowance]++;
-  if (source && shaper.isExpiryInDoubt(source.page, source.index)) look.counts.unknownExpiries++;
+  if (source && shaper.isExpiryUnknown(source.page, source.index)) look.counts.unknownExpiries++;
 }
 
 async function* targetPages(
@@ -139,7 +139,7 @@ async function* byMerging(search: Search): AsyncGenerator<Stretch> {
         isComparable: (left, right) => keepsTimes && shaper.isDirect && hasSameTimes(left, right),
         shouldYield: () => look.suspects.length >= MAX_SUSPECTS || Date.now() > until,
         same: (page, index) => {
-          if (shaper.isExpiryInDoubt(page, index)) counts.unknownExpiries++;
+          if (shaper.isExpiryUnknown(page, index)) counts.unknownExpiries++;
           if (!page.isCounted(index)) return;
           counts.rowsCompared++;
           counts.rowsOnTarget++;

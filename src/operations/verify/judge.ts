@@ -67,7 +67,7 @@ export class Judge {
       shaper,
       policy: timePolicyOf(record, table),
       actualLayout: target.layout,
-      writeRounds: writeRounds(record),
+      writetimeGrowth: writeRounds(record),
       timeScope: record.timeScope,
       toleranceSeconds: expiryToleranceOf(record),
       liftedThrough: highest(toWritetime(record.liftedThrough[unit.table]), lowest),

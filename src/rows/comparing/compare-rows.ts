@@ -1,6 +1,6 @@
 import type { Layout, LayoutColumn } from '../../cql/rows/layout.js';
 import type { Cell, Row } from '../../cql/rows/row.js';
-import { liveAt, NEVER, sameExpiry } from '../../cql/rows/row.js';
+import { liveAt, NEVER, pairCells, sameExpiry } from '../../cql/rows/row.js';
 import { isList } from '../../cql/types.js';
 import type { TimeScope } from '../../model/record.js';
 import type { DifferenceKind } from '../../model/status-schema.js';
@@ -9,7 +9,6 @@ import type { TimePolicy } from '../../model/time-policy.js';
 import { nowInSeconds } from '../../support/time.js';
 import { flatten } from '../row-change.js';
 import type { Shaper } from '../shaping/shaper.js';
-import { pairCells } from './cell-diff.js';
 
 export interface Finding {
   kind: DifferenceKind;
@@ -19,7 +18,7 @@ export interface Finding {
 /** Ways in which the times of equal values may differ without the rows counting as different. */
 export type Allowance = 'applicationWritetimes' | 'liftedWritetimes' | 'delayedExpiries';
 
-export interface Comparison {
+export interface RowComparison {
   /** The worst difference. */
   finding?: Finding;
   allowance?: Allowance;
@@ -36,7 +35,7 @@ export interface Expectations {
   actualLayout: Layout;
   policy: TimePolicy;
   /** By how much a fixed writetime has grown. */
-  writeRounds: number;
+  writetimeGrowth: number;
   timeScope: TimeScope | undefined;
   toleranceSeconds: number;
   /** The highest writetime that cqlferry lifted a cell of this table to. */
@@ -57,7 +56,11 @@ const LONGEST_DUAL_WRITE_SECONDS = 300;
 const EARLIEST_DUAL_WRITE_MICROSECONDS = 2_000_000n;
 
 /** How the target's row differs from what the source's row should have become. */
-export function compareRows(source: Row | undefined, actual: Row | undefined, expectations: Expectations): Comparison {
+export function compareRows(
+  source: Row | undefined,
+  actual: Row | undefined,
+  expectations: Expectations,
+): RowComparison {
   const [worst] = compareColumns(source, actual, expectations);
   if (!worst) return {};
   return isDifference(worst.kind) ? { finding: { ...worst, kind: worst.kind } } : { allowance: worst.kind };
@@ -135,10 +138,10 @@ function compareTimes(wanted: Cell, held: Cell, expectations: Expectations): Dif
 /** An older writetime on the target is a difference that a sync or a repair mends, unless dual writes keep making them. */
 function compareWritetimes(wanted: Cell, held: Cell, expectations: Expectations): 'writetime' | Allowance | undefined {
   if (!writetimesAreCompared(expectations)) return undefined;
-  const { policy, writeRounds, liftedThrough } = expectations;
+  const { policy, writetimeGrowth, liftedThrough } = expectations;
   const fixed = typeof policy.writetime === 'bigint' ? policy.writetime : undefined;
   const newest = fixed ?? wanted.writetime;
-  const oldest = fixed === undefined ? newest : fixed - BigInt(writeRounds);
+  const oldest = fixed === undefined ? newest : fixed - BigInt(writetimeGrowth);
   if (held.writetime < oldest) {
     const isJustBefore =
       held.writetime >= CLOCK_TIMES.earliest && oldest - held.writetime <= EARLIEST_DUAL_WRITE_MICROSECONDS;

@@ -1,8 +1,8 @@
 import type { Layout } from '../../cql/rows/layout.js';
 import type { RowPage } from '../../cql/rows/page.js';
+import { hasTtl } from '../../cql/rows/page.js';
 import type { RowOrder } from '../../cql/rows/row-order.js';
 import type { RowStream, StreamRow } from './row-stream.js';
-import { countSameRows } from './same-rows.js';
 
 export interface MergeVisitor {
   order: RowOrder;
@@ -52,4 +52,29 @@ function mergePages(left: RowStream<unknown>, right: RowStream<unknown>, visitor
     visitor.differ(order <= 0 ? left.take() : undefined, order >= 0 ? right.take() : undefined);
     if (visitor.shouldYield()) return;
   }
+}
+
+const LONGEST_RUN = 64;
+const SAME_READING_MS = 1000;
+
+/**
+ * How many rows from these places on are the same byte for byte, as far as one or two comparisons show.
+ * 0 means that the first pair needs a closer look.
+ */
+export function countSameRows(a: RowPage, aIndex: number, b: RowPage, bIndex: number): number {
+  const haveSameBytes = (rows: number): boolean =>
+    a.bytes.compare(
+      b.bytes,
+      b.offsets[bIndex],
+      b.offsets[bIndex + rows],
+      a.offsets[aIndex],
+      a.offsets[aIndex + rows],
+    ) === 0;
+  const run = Math.min(LONGEST_RUN, a.count - aIndex, b.count - bIndex);
+  const alike = haveSameBytes(run) ? run : Number(haveSameBytes(1));
+  // Equal TTLs mean equal expiries only if they were read at the same time.
+  if (Math.abs(a.readAt - b.readAt) <= SAME_READING_MS) return alike;
+  let permanent = 0;
+  while (permanent < alike && !hasTtl(a, aIndex + permanent)) permanent++;
+  return permanent;
 }

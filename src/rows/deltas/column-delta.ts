@@ -1,11 +1,10 @@
 import type { LayoutColumn } from '../../cql/rows/layout.js';
 import type { Cell, Times } from '../../cql/rows/row.js';
-import { byPath, EXPIRY_TOLERANCE_SECONDS, newestWritetime, sameExpiry } from '../../cql/rows/row.js';
+import { byPath, EXPIRY_TOLERANCE_SECONDS, newestWritetime, pairCells, sameExpiry } from '../../cql/rows/row.js';
 import { fieldPath } from '../../cql/rows/row-codec.js';
 import { isCounter, isList } from '../../cql/types.js';
 import type { Ability } from '../../model/abilities.js';
 import type { RowNote } from '../../store/chunk.js';
-import { pairCells } from '../comparing/cell-diff.js';
 import type { Lifts } from './lifts.js';
 import { cellName, highest, liftOf, outrank, raise } from './lifts.js';
 import { hasFieldCells, timesOfWhole } from './whole-values.js';

@@ -1,9 +1,8 @@
 import type { Layout } from '../../cql/rows/layout.js';
 import type { Cell, Row } from '../../cql/rows/row.js';
-import { cellsOf, groupByValue, newestWritetime } from '../../cql/rows/row.js';
+import { cellsOf, groupByValue, newestWritetime, pairCells } from '../../cql/rows/row.js';
 import { compareNumbers } from '../../cql/rows/value-order.js';
 import { isList } from '../../cql/types.js';
-import { pairCells } from '../comparing/cell-diff.js';
 import type { RowChange } from '../row-change.js';
 import type { Lifts } from './lifts.js';
 import { cellName, highest, WHOLE_ROW } from './lifts.js';

@@ -7,7 +7,7 @@ import { encodeRow } from '../../cql/rows/row-codec.js';
 import type { Expectations } from '../comparing/compare-rows.js';
 import { hasFixedTtl, timesAreCompared } from '../comparing/compare-rows.js';
 import { flatten, withTimes } from '../row-change.js';
-import type { Side } from './digest-entries.js';
+import type { DigestSide } from './digest-entries.js';
 
 /** The target's columns, with `timed` for those whose times are compared. */
 export function comparedLayout(expectations: Expectations): Layout {
@@ -16,7 +16,7 @@ export function comparedLayout(expectations: Expectations): Layout {
 }
 
 /** Gives what puts a side's page into that form. Most pages are in it as they come. */
-export function toComparable(side: Side, expectations: Expectations): (page: RowPage) => RowPage {
+export function toComparable(side: DigestSide, expectations: Expectations): (page: RowPage) => RowPage {
   const { shaper, policy, timeScope } = expectations;
   const hasFixedTimes = typeof policy.writetime === 'bigint' || policy.ttl !== undefined;
   const isReshaped = side === 'source' && (!shaper.isDirect || timeScope === 'row');
@@ -40,11 +40,11 @@ function asExpected(source: Row, { shaper, policy, timeScope }: Expectations): R
 
 /** A time that follows from a fixed one is made the same as the source's side has. Any other stays different. */
 function withFixedTimesEvened(actual: Row, expectations: Expectations): Row {
-  const { policy, writeRounds } = expectations;
+  const { policy, writetimeGrowth } = expectations;
   const { writetime: fixed } = policy;
   const even = (cell: Cell): Cell => {
     const evened = { ...cell };
-    if (typeof fixed === 'bigint' && cell.writetime <= fixed && cell.writetime >= fixed - BigInt(writeRounds))
+    if (typeof fixed === 'bigint' && cell.writetime <= fixed && cell.writetime >= fixed - BigInt(writetimeGrowth))
       evened.writetime = fixed;
     if (policy.ttl !== undefined) evened.expiresAt = hasFixedTtl(cell, expectations) ? NEVER : 0;
     return evened;

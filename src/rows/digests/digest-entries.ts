@@ -3,7 +3,7 @@ import type { ByteWriter } from '../../cql/bytes.js';
 import { lengthAt, splitValues } from '../../cql/bytes.js';
 import { EXPIRY_TOLERANCE_SECONDS } from '../../cql/rows/row.js';
 
-export type Side = 'source' | 'target';
+export type DigestSide = 'source' | 'target';
 
 export const DIGEST_BYTES = 16;
 
@@ -11,8 +11,8 @@ const OFFSET = { flags: 4, keySize: 5, key: 9 };
 const FLAG = { target: 1, counted: 2 };
 const EXPIRY_BYTES = 4;
 
-export interface Entry {
-  side: Side;
+export interface DigestEntry {
+  side: DigestSide;
   /** False for a static row that only accompanies its partition's rows. */
   isCounted: boolean;
   /** Its parts, each after its length. */
@@ -31,7 +31,7 @@ export interface DigestComparison {
   delayedExpiries: number;
 }
 
-export function writeEntry(output: ByteWriter, { side, isCounted, key, digest, expiries }: Entry): void {
+export function writeEntry(output: ByteWriter, { side, isCounted, key, digest, expiries }: DigestEntry): void {
   output.int(OFFSET.key + key.length + DIGEST_BYTES + EXPIRY_BYTES * expiries.length);
   output.byte((side === 'target' ? FLAG.target : 0) | (isCounted ? FLAG.counted : 0));
   output.int(key.length).raw(key.buffer, 0, key.length);

@@ -6,7 +6,7 @@ import { isMultiCell } from '../../cql/types.js';
 import type { Expectations } from '../comparing/compare-rows.js';
 import { writetimesAreCompared } from '../comparing/compare-rows.js';
 import { comparedLayout, toComparable } from './comparable-rows.js';
-import type { Entry, Side } from './digest-entries.js';
+import type { DigestEntry, DigestSide } from './digest-entries.js';
 import { writeEntry } from './digest-entries.js';
 
 type TimeSlot = 'not compared' | 'single' | 'list';
@@ -20,10 +20,10 @@ export class RowDigester {
   private readonly hashesWritetimes: boolean;
   private readonly content = new ByteWriter();
   private readonly output = new ByteWriter();
-  private readonly entry: Entry;
+  private readonly entry: DigestEntry;
 
   constructor(
-    private readonly side: Side,
+    private readonly side: DigestSide,
     private readonly expectations: Expectations,
   ) {
     this.compared = comparedLayout(expectations);

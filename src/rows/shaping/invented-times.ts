@@ -31,7 +31,7 @@ export class TimeInventor {
     return this.untimed.size > 0 && this.rules?.expiry === undefined;
   }
 
-  isExpiryInDoubt(row: Row): boolean {
+  isExpiryUnknown(row: Row): boolean {
     const hasUntimed = [...this.untimed].some((name) => row.columns.has(name));
     return this.lacksExpiryRule && hasUntimed && cellsOf(row).some((cell) => cell.expiresAt !== NEVER);
   }

@@ -1,8 +1,8 @@
 import { NO_BYTES } from '../../cql/bytes.js';
 import { routingKey } from '../../cql/ring.js';
-import { hasTtl } from '../../cql/rows/has-ttl.js';
 import { Layout } from '../../cql/rows/layout.js';
 import type { RowPage } from '../../cql/rows/page.js';
+import { hasTtl } from '../../cql/rows/page.js';
 import { type Columns, NEVER, type Row } from '../../cql/rows/row.js';
 import { decodeRow } from '../../cql/rows/row-codec.js';
 import { isKey } from '../../cql/schema.js';
@@ -79,15 +79,15 @@ export class Shaper {
   }
 
   /** True for a row that expires and has cells of which nobody has said whether they go with it. */
-  isExpiryInDoubt(page: RowPage, index: number): boolean {
+  isExpiryUnknown(page: RowPage, index: number): boolean {
     const { inventor, table } = this;
     if (!inventor.lacksExpiryRule || table.shape.ttl !== undefined) return false;
-    return hasTtl(page, index) && inventor.isExpiryInDoubt(page.row(index));
+    return hasTtl(page, index) && inventor.isExpiryUnknown(page.row(index));
   }
 
-  countExpiriesInDoubt(page: RowPage): number {
+  countUnknownExpiries(page: RowPage): number {
     let count = 0;
-    for (let index = 0; index < page.count; index++) count += Number(this.isExpiryInDoubt(page, index));
+    for (let index = 0; index < page.count; index++) count += Number(this.isExpiryUnknown(page, index));
     return count;
   }
 

@@ -1,7 +1,6 @@
 import type { Channel } from '../../cql/channel.js';
 import { RowLookup } from '../../cql/reading/lookup.js';
-import type { PageSizer } from '../../cql/reading/page-sizer.js';
-import type { ScanRequest } from '../../cql/reading/scan.js';
+import type { PageSizer, ScanRequest } from '../../cql/reading/scan.js';
 import type { TokenRange } from '../../cql/ring.js';
 import { leadingPart, routingKey, sliceHolding, sliceRing, splitRoutingKey } from '../../cql/ring.js';
 import { RowPage } from '../../cql/rows/page.js';

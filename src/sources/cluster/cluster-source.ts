@@ -1,6 +1,6 @@
 import { Channel } from '../../cql/channel.js';
 import type { Consistency } from '../../cql/consistency.js';
-import { PageSizer } from '../../cql/reading/page-sizer.js';
+import { PageSizer } from '../../cql/reading/scan.js';
 import type { Ring } from '../../cql/ring.js';
 import { boundsOf, detectRing } from '../../cql/ring.js';
 import type { LayoutColumn } from '../../cql/rows/layout.js';

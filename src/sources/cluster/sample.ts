@@ -1,13 +1,14 @@
 import type { Channel } from '../../cql/channel.js';
-import { type Ring, sliceRing, type TokenRange, wideningSlices } from '../../cql/ring.js';
+import { scanRange } from '../../cql/reading/scan.js';
+import { boundsOf, type Ring, sliceRing, type TokenRange, wideningSlices } from '../../cql/ring.js';
+import { untimedLayout } from '../../cql/rows/layout.js';
 import type { TableMapping } from '../../model/plan.js';
 import { sumOf } from '../../support/sum.js';
 import type { Target } from '../../targets/common/target.js';
 import type { SampleBudget, TableSample } from '../common/source.js';
-import { countPartitions } from './count-partitions.js';
-import { AMOUNTS, noAmounts, Stratum } from './stratum.js';
+import { AMOUNTS, noAmounts, SampledRange } from './sampled-range.js';
 
-const STRATA = 8;
+const SAMPLED_RANGES = 8;
 const SMALL_TABLE_ROWS = 600;
 const FEWEST_TELLING_PARTITIONS = 4;
 
@@ -22,7 +23,7 @@ export async function sampleTable(
   ring: Ring,
   budget: SampleBudget,
 ): Promise<TableSample> {
-  const open = (range: TokenRange): Stratum => new Stratum(channel, target, table, ring, range);
+  const open = (range: TokenRange): SampledRange => new SampledRange(channel, target, table, ring, range);
   const whole = open(table.shape.tokenRange ?? {});
   await whole.readMore(ring === 'unsplittable' ? budget : { ...budget, rows: SMALL_TABLE_ROWS });
   if (whole.hasEnded || ring === 'unsplittable') return summarise([whole]);
@@ -30,29 +31,29 @@ export async function sampleTable(
   if (!channel.session.traits.hasKnownTokens)
     return sampleBySlices(wideningSlices(ring, table.shape.tokenRange ?? {}), open, budget);
 
-  const strata = Array.from({ length: STRATA }, (_, position) =>
-    open(sliceRing(ring, STRATA, position, table.shape.tokenRange)),
+  const ranges = Array.from({ length: SAMPLED_RANGES }, (_, position) =>
+    open(sliceRing(ring, SAMPLED_RANGES, position, table.shape.tokenRange)),
   );
   for (;;) {
-    const unfinished = strata.filter((stratum) => !stratum.hasEnded);
-    const rows = budget.rows - sumOf(strata, (stratum) => stratum.total.scannedRows);
-    const bytes = budget.bytes - sumOf(strata, (stratum) => stratum.rawBytes);
+    const unfinished = ranges.filter((sampled) => !sampled.hasEnded);
+    const rows = budget.rows - sumOf(ranges, (sampled) => sampled.total.scannedRows);
+    const bytes = budget.bytes - sumOf(ranges, (sampled) => sampled.rawBytes);
     if (unfinished.length === 0 || rows <= 0 || bytes <= 0) break;
     await Promise.all(
-      unfinished.map((stratum) =>
-        stratum.readMore({ ...budget, rows: rows / unfinished.length, bytes: bytes / unfinished.length }),
+      unfinished.map((sampled) =>
+        sampled.readMore({ ...budget, rows: rows / unfinished.length, bytes: bytes / unfinished.length }),
       ),
     );
   }
 
-  const sample = summarise(strata);
-  const begun = sumOf(strata, (stratum) => stratum.partitionsBegun);
-  const cutShort = strata.filter((stratum) => !stratum.hasEnded).length;
+  const sample = summarise(ranges);
+  const begun = sumOf(ranges, (sampled) => sampled.partitionsBegun);
+  const cutShort = ranges.filter((sampled) => !sampled.hasEnded).length;
   if (cutShort <= begun / 2) return sample;
   // Most partitions outlasted the sample, so it shows how large they are at least, and not how many there are.
   const partitions = await countPartitions(channel, table, ring);
   for (const amount of AMOUNTS) {
-    const read = sumOf(strata, (stratum) => stratum.total[amount]);
+    const read = sumOf(ranges, (sampled) => sampled.total[amount]);
     sample[amount] = Math.max(sample[amount], Math.round((read / begun) * partitions));
   }
   return { ...sample, isLowerBound: true };
@@ -66,7 +67,7 @@ export async function glanceAtTable(
   ring: Ring,
   budget: SampleBudget,
 ): Promise<TableSample | undefined> {
-  const start = new Stratum(channel, target, table, ring, table.shape.tokenRange ?? {});
+  const start = new SampledRange(channel, target, table, ring, table.shape.tokenRange ?? {});
   await start.readMore(budget);
   return start.hasEnded || start.partitionsBegun >= FEWEST_TELLING_PARTITIONS ? summarise([start]) : undefined;
 }
@@ -74,39 +75,68 @@ export async function glanceAtTable(
 /** Needs neither a key's token nor any order of rows: only slices that were read to their end are scaled. */
 async function sampleBySlices(
   slices: Iterable<TokenRange>,
-  open: (range: TokenRange) => Stratum,
+  open: (range: TokenRange) => SampledRange,
   budget: SampleBudget,
 ): Promise<TableSample> {
-  const strata = Array.from(slices, open);
-  for (const stratum of strata) {
-    const rows = budget.rows - sumOf(strata, (each) => each.total.scannedRows);
-    await stratum.readMore({ ...budget, rows, bytes: budget.bytes - sumOf(strata, (each) => each.rawBytes) });
-    if (!stratum.hasEnded) break;
+  const ranges = Array.from(slices, open);
+  for (const sampled of ranges) {
+    const rows = budget.rows - sumOf(ranges, (each) => each.total.scannedRows);
+    await sampled.readMore({ ...budget, rows, bytes: budget.bytes - sumOf(ranges, (each) => each.rawBytes) });
+    if (!sampled.hasEnded) break;
   }
-  const sample = summarise(strata);
-  const hasWholePartition = strata.some((stratum) => stratum.hasEnded && stratum.partitionsBegun > 0);
+  const sample = summarise(ranges);
+  const hasWholePartition = ranges.some((sampled) => sampled.hasEnded && sampled.partitionsBegun > 0);
   return sample.exact || hasWholePartition ? sample : { ...sample, isLowerBound: true };
 }
 
-function summarise(strata: Stratum[]): TableSample {
-  const sum = (amount: (stratum: Stratum) => number): number => sumOf(strata, amount);
-  const seenSpan = sum((stratum) => stratum.spans().seen);
+function summarise(ranges: SampledRange[]): TableSample {
+  const sum = (amount: (sampled: SampledRange) => number): number => sumOf(ranges, amount);
+  const seenSpan = sum((sampled) => sampled.spans().seen);
   const estimate = noAmounts();
   for (const amount of AMOUNTS) {
     // A partition that was still going on may be a giant, so it counts as itself and stands for no others.
-    const density = seenSpan > 0 ? sum((stratum) => stratum.within(amount)) / seenSpan : 0;
-    estimate[amount] = Math.round(sum((stratum) => stratum.estimate(amount, density)));
+    const density = seenSpan > 0 ? sum((sampled) => sampled.within(amount)) / seenSpan : 0;
+    estimate[amount] = Math.round(sum((sampled) => sampled.estimate(amount, density)));
   }
-  const largest = { ...strata[0]!.largest };
+  const largest = { ...ranges[0]!.largest };
   for (const measure of Object.keys(largest) as (keyof typeof largest)[])
-    largest[measure] = Math.max(...strata.map((stratum) => stratum.largest[measure]));
-  const exact = strata.every((stratum) => stratum.hasEnded);
+    largest[measure] = Math.max(...ranges.map((sampled) => sampled.largest[measure]));
+  const exact = ranges.every((sampled) => sampled.hasEnded);
   return {
     ...estimate,
     exact,
     largest,
-    sampledRows: sum((stratum) => stratum.total.scannedRows),
-    hasExpiryInDoubt: strata.some((stratum) => stratum.hasExpiryInDoubt),
-    anyRow: strata.find((stratum) => stratum.anyRow)?.anyRow,
+    sampledRows: sum((sampled) => sampled.total.scannedRows),
+    hasUnknownExpiry: ranges.some((sampled) => sampled.hasUnknownExpiry),
+    anyRow: ranges.find((sampled) => sampled.anyRow)?.anyRow,
   };
+}
+
+const PARTITIONS_READ = 256;
+
+/** Estimates a table's partitions from how much of the ring its first keys cover. It reads none of their rows. */
+export async function countPartitions(
+  channel: Channel,
+  table: TableMapping,
+  ring: Exclude<Ring, 'unsplittable'>,
+): Promise<number> {
+  const layout = untimedLayout(table.columns.filter((column) => column.kind === 'partition_key'));
+  const range = table.shape.tokenRange ?? {};
+  const { after, upTo } = boundsOf(ring, range);
+  let seen = 0;
+  const maxRows = (): number => PARTITIONS_READ - seen;
+  for await (const { page } of scanRange(channel, {
+    table: table.source,
+    layout,
+    ring,
+    range,
+    distinct: true,
+    maxRows,
+  })) {
+    seen += page.count;
+    if (seen < PARTITIONS_READ) continue;
+    const reach = channel.session.tokenOf(page.routingKey(page.count - 1)) - after;
+    return (seen * Number(upTo - after)) / Math.max(1, Number(reach));
+  }
+  return seen;
 }

@@ -50,7 +50,7 @@ export interface TableSample {
   };
   anyRow?: Row;
   /** True when a row expires and has cells whose TTL the source does not give. */
-  hasExpiryInDoubt?: boolean;
+  hasUnknownExpiry?: boolean;
 }
 
 export interface Measurement {

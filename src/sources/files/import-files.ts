@@ -1,6 +1,6 @@
 import type { TableSchema } from '../../cql/schema.js';
 import type { ImportSpec } from '../../formats/common/import-spec.js';
-import type { Reading } from '../../formats/csv/detect-reading.js';
+import type { FileReading } from '../../formats/csv/detect-reading.js';
 import { detectReading } from '../../formats/csv/detect-reading.js';
 import type { FileRow } from '../../formats/csv/read-file.js';
 import { readFile } from '../../formats/csv/read-file.js';
@@ -10,14 +10,14 @@ import { displayNameOfFile, fileBytes, statFile } from './file-bytes.js';
 
 /** Finds out how each file of an import is written, once, and reads its rows. */
 export class ImportFiles {
-  private readonly readings = new Map<number, Reading>();
+  private readonly readings = new Map<number, FileReading>();
 
   constructor(
     private readonly spec: ImportSpec,
     private readonly store: Store,
   ) {}
 
-  async examine(position: number, table: TableSchema): Promise<{ reading: Reading; bytes: number }> {
+  async examine(position: number, table: TableSchema): Promise<{ reading: FileReading; bytes: number }> {
     const file = this.spec.files[position]!;
     const sample = await sampleFile(this.bytesOf(position));
     const reading = await detectReading(displayNameOfFile(file), sample, this.spec, table);

@@ -13,11 +13,12 @@ import {
   createKeyspaceCql,
   createTableStatement,
   createViewStatement,
+  describeLostMask,
+  describeLostOption,
   maskColumnCql,
   optionClause,
   withClauses,
 } from '../common/ddl.js';
-import { describeLostMask, describeLostOption } from '../common/lost-schema.js';
 import type { Dialect, SchemaOptions, SchemaSteps } from '../common/target.js';
 import {
   byThreshold,

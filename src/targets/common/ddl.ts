@@ -1,6 +1,7 @@
 import {
   type Column,
   type ColumnMask,
+  displayName,
   type IndexDefinition,
   isKey,
   type OptionValue,
@@ -130,4 +131,16 @@ function clusteringOrder(table: TableSchema): string[] {
   const clustering = table.columns.filter((column) => column.kind === 'clustering');
   const order = clustering.map((column) => `${quoteName(column.name)} ${column.descending ? 'DESC' : 'ASC'}`);
   return order.length > 0 ? [`CLUSTERING ORDER BY (${order.join(', ')})`] : [];
+}
+
+/** Opens a warning, whose reason follows. `subject` names a table or view, and `clause` is such as `comment = 'x'`. */
+export function describeLostOption(subject: string, clause: string): string {
+  const consequence = clause.startsWith('default_time_to_live')
+    ? '; copied cells keep their own TTL, but the application must now set one on each write'
+    : '';
+  return `The option ${clause} of ${subject} is not carried over${consequence}`;
+}
+
+export function describeLostMask(table: TableName, mask: ColumnMask): string {
+  return `The column ${mask.column} of ${displayName(table)} is not masked with ${mask.call} on the target, so whoever may read it there sees its real values`;
 }

@@ -1,7 +1,9 @@
+import { routingKey } from '../../cql/ring.js';
+import { cellsOf } from '../../cql/rows/row.js';
 import type { Replicas } from '../../cql/session.js';
 import type { RowChange } from '../../rows/row-change.js';
 
-export type Outcome =
+export type RowOutcome =
   | { kind: 'written' }
   /** Nothing of the row was left to write. */
   | { kind: 'expired' }
@@ -13,15 +15,52 @@ export interface PendingRow {
   routingKey(): Buffer;
   /** Undefined when the row has expired. */
   change(): RowChange | undefined;
-  settle(outcome: Outcome): void;
+  finish(outcome: RowOutcome): void;
 }
 
-export interface Route {
+export interface Routing {
   replicas?: Replicas;
   hotPartition?: string;
 }
 
-export interface Batch extends Route {
+export interface Batch extends Routing {
   rows: PendingRow[];
   bytes: number;
+}
+
+/** The target will not hold this row. The message says why, for the list of rejected rows. */
+export class RowRejection extends Error {
+  override name = 'RowRejection';
+}
+
+const BYTES_PER_CELL = 16;
+
+/** A change that is already worked out, for a sync or a repair. */
+export class ChangedRow implements PendingRow {
+  readonly bytes: number;
+  outcome?: RowOutcome;
+
+  constructor(
+    private readonly planned: RowChange,
+    private readonly partitionKeyCount: number,
+  ) {
+    const cells = [
+      ...cellsOf({ ...planned.row, columns: planned.puts }),
+      ...cellsOf({ ...planned.row, columns: planned.removals }),
+    ];
+    const keyBytes = planned.row.key.reduce((sum, part) => sum + part.length + BYTES_PER_CELL, 0);
+    this.bytes = cells.reduce((sum, cell) => sum + cell.path.length + cell.value.length + BYTES_PER_CELL, keyBytes);
+  }
+
+  routingKey(): Buffer {
+    return routingKey(this.planned.row.key.slice(0, this.partitionKeyCount));
+  }
+
+  change(): RowChange {
+    return this.planned;
+  }
+
+  finish(outcome: RowOutcome): void {
+    this.outcome = outcome;
+  }
 }

@@ -6,7 +6,7 @@ import type { Column, TableDefinition, TableName, TableSchema } from '../../cql/
 import type { Session } from '../../cql/session.js';
 import type { SchemaStep } from '../../model/schema-step.js';
 import type { RateLimiter } from '../../support/rate-limiter.js';
-import type { Batch, PendingRow, Route } from './pending-row.js';
+import type { Batch, PendingRow, Routing } from './pending-row.js';
 import type { Provisioning } from './provisioning.js';
 
 export interface Throughput {
@@ -81,10 +81,10 @@ export interface PageRows {
   isWanted(index: number): boolean;
 }
 
-export interface PageBatch<Rows extends PageRows = PageRows> extends Route {
+export interface PageBatch<Rows extends PageRows = PageRows> extends Routing {
   from: Rows;
   indexes: number[];
-  /** For a volley, which is several requests sent at once: where each starts in `indexes`. */
+  /** For a pipeline, which is several requests sent at once: where each starts in `indexes`. */
   starts?: number[];
   bytes: number;
 }

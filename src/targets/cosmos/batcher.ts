@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { sumOf } from '../../support/sum.js';
 import { BatchCeiling } from '../common/batch-ceiling.js';
-import type { Batch, PendingRow, Route } from '../common/pending-row.js';
+import type { Batch, PendingRow, Routing } from '../common/pending-row.js';
 import type { Batcher, PageBatch, PageRows, RequestUnitCap } from '../common/target.js';
 import { PHYSICAL_PARTITION_RU } from './charges.js';
 import type { Governor } from './governor.js';
@@ -14,7 +14,7 @@ const BATCH_SECONDS = 0.01;
 const HOT_PARTITION_BYTES = 1 << 20;
 // Partitions of up to this many rows travel together, each as a request of its own.
 const SMALL_PARTITION_ROWS = 16;
-const VOLLEY = { rows: 128, bytes: 24 << 10 };
+const PIPELINE = { rows: 128, bytes: 24 << 10 };
 
 interface Sized {
   bytes: number;
@@ -56,7 +56,7 @@ export class PartitionBatcher implements Batcher {
 
   *groupPages<Rows extends PageRows>(pages: Rows[]): Iterable<PageBatch<Rows>> {
     const ofLargePartitions: PlacedRow<Rows>[] = [];
-    for (const from of pages) yield* this.volleysOf(from, ofLargePartitions);
+    for (const from of pages) yield* this.pipelinesOf(from, ofLargePartitions);
     const batches = this.inTurn(
       ofLargePartitions,
       (row) => row.partition,
@@ -75,11 +75,11 @@ export class PartitionBatcher implements Batcher {
   }
 
   /** Packs a page's small partitions, and adds the rows of the others to `left`. */
-  private *volleysOf<Rows extends PageRows>(from: Rows, left: PlacedRow<Rows>[]): Iterable<PageBatch<Rows>> {
+  private *pipelinesOf<Rows extends PageRows>(from: Rows, left: PlacedRow<Rows>[]): Iterable<PageBatch<Rows>> {
     const { page, isWanted } = from;
     const open = (): PageBatch<Rows> & { starts: number[] } => ({ from, indexes: [], starts: [], bytes: 0 });
-    let volley = open();
-    let mostRows = this.volleyRows(from);
+    let pipeline = open();
+    let mostRows = this.pipelineRows(from);
     for (let start = 0, end = 0; start < page.count; start = end) {
       end = page.partitionEnd(start);
       if (end - start > SMALL_PARTITION_ROWS) {
@@ -92,31 +92,31 @@ export class PartitionBatcher implements Batcher {
       let inRequest = 0;
       for (let index = start; index < end; index++) {
         if (!isWanted(index)) continue;
-        const isFull = volley.indexes.length >= mostRows || volley.bytes + page.sizeOf(index) > VOLLEY.bytes;
-        if (isFull && volley.indexes.length > 0) {
-          yield volley;
-          [volley, mostRows, inRequest] = [open(), this.volleyRows(from), 0];
+        const isFull = pipeline.indexes.length >= mostRows || pipeline.bytes + page.sizeOf(index) > PIPELINE.bytes;
+        if (isFull && pipeline.indexes.length > 0) {
+          yield pipeline;
+          [pipeline, mostRows, inRequest] = [open(), this.pipelineRows(from), 0];
         }
         if (inRequest === 0 || !this.ceiling.allowsWithoutTrial(inRequest + 1)) {
-          volley.starts.push(volley.indexes.length);
+          pipeline.starts.push(pipeline.indexes.length);
           inRequest = 0;
         }
         inRequest++;
-        volley.indexes.push(index);
-        volley.bytes += page.sizeOf(index);
+        pipeline.indexes.push(index);
+        pipeline.bytes += page.sizeOf(index);
       }
     }
-    if (volley.indexes.length > 0) yield volley;
+    if (pipeline.indexes.length > 0) yield pipeline;
   }
 
-  /** A volley is paced as one, so it too stays a small part of a second. */
-  private volleyRows({ page }: PageRows): number {
+  /** A pipeline is paced as one, so it too stays a small part of a second. */
+  private pipelineRows({ page }: PageRows): number {
     const rowCharge = this.governor.charges.estimate({
       kind: 'write',
       operations: 1,
       bytes: page.bytes.length / page.count,
     });
-    return Math.min(VOLLEY.rows, Math.floor((this.rateOf() * BATCH_SECONDS) / rowCharge));
+    return Math.min(PIPELINE.rows, Math.floor((this.rateOf() * BATCH_SECONDS) / rowCharge));
   }
 
   private rateOf(hotPartition?: string): number {
@@ -127,7 +127,7 @@ export class PartitionBatcher implements Batcher {
     rows: Row[],
     partitionOf: (row: Row) => string,
     mayJoin: (first: Row, next: Row) => boolean = () => true,
-  ): Iterable<Route & Sized & { rows: Row[] }> {
+  ): Iterable<Routing & Sized & { rows: Row[] }> {
     let queues = byPartition(rows, partitionOf);
     while (queues.length > 0) {
       for (const queue of queues) yield this.take(queue, mayJoin);
@@ -138,7 +138,7 @@ export class PartitionBatcher implements Batcher {
   private take<Row extends Sized>(
     queue: PartitionQueue<Row>,
     mayJoin: (first: Row, next: Row) => boolean,
-  ): Route & Sized & { rows: Row[] } {
+  ): Routing & Sized & { rows: Row[] } {
     const { hotPartition } = queue;
     const rate = Math.min(this.rateOf(hotPartition), PHYSICAL_PARTITION_RU);
     const batch = { rows: [] as Row[], bytes: 0, hotPartition };

@@ -12,11 +12,11 @@ import {
   createIndexCql,
   createKeyspaceCql,
   createTableStatement,
+  describeLostMask,
   optionClause,
   parseIndexTarget,
   withClauses,
 } from '../common/ddl.js';
-import { describeLostMask } from '../common/lost-schema.js';
 import type { Dialect, SchemaOptions, SchemaSteps, Throughput } from '../common/target.js';
 
 /** Without these a table refuses USING TIMESTAMP, and they cannot be added later. */

@@ -1,7 +1,6 @@
 import type { Channel } from '../../cql/channel.js';
 import { RowLookup } from '../../cql/reading/lookup.js';
-import type { PageSizer } from '../../cql/reading/page-sizer.js';
-import type { ScanRequest } from '../../cql/reading/scan.js';
+import type { PageSizer, ScanRequest } from '../../cql/reading/scan.js';
 import type { Ring, TokenRange } from '../../cql/ring.js';
 import { detectRing } from '../../cql/ring.js';
 import type { LayoutColumn } from '../../cql/rows/layout.js';

@@ -3,7 +3,7 @@ import type { Ability } from '../../model/abilities.js';
 import type { TimePolicy } from '../../model/time-policy.js';
 import type { RowChange } from '../../rows/row-change.js';
 import { sleep } from '../../support/time.js';
-import type { Route } from '../common/pending-row.js';
+import type { Routing } from '../common/pending-row.js';
 import type { AbilityBook } from './ability-book.js';
 import { deletesAnything, hasTieWith, survivorsOf } from './delete-outcome.js';
 import type { RowPlanner } from './row-planner.js';
@@ -32,7 +32,7 @@ export class CautiousSender {
     );
   }
 
-  async send(change: RowChange, route: Route): Promise<void> {
+  async send(change: RowChange, route: Routing): Promise<void> {
     const { abilities } = this.options;
     if (!this.doubtsDeletes(change) || this.options.plannerWithout([]).isCounterTable)
       return this.sendInAnyForm(change, route);
@@ -53,7 +53,7 @@ export class CautiousSender {
   }
 
   /** A refusal may be the row's own fault, so an ability is lacked only once the row has gone in without it. */
-  private async sendInAnyForm(change: RowChange, route: Route, avoided: Ability[] = []): Promise<void> {
+  private async sendInAnyForm(change: RowChange, route: Routing, avoided: Ability[] = []): Promise<void> {
     const { abilities, channel } = this.options;
     let onTrial: Ability[] = [];
     for (;;) {

@@ -19,7 +19,7 @@ export interface ListState {
   /** What the target cannot do. */
   lacked?: Ability[];
   /** True while one tombstone over a whole list might leave its newest elements. */
-  isTieInDoubt?: boolean;
+  isTieUnknown?: boolean;
 }
 
 export interface ListWrite {

@@ -95,7 +95,7 @@ function pricePlan(alignment: Alignment, match: ListMatch, state: ListState, new
     overwrites: pairs
       .filter(({ overwrites }) => overwrites)
       .map(({ slot, cell }) => ({ position: slot.position, cell })),
-    ...planRemovals(removed, alignment, match, state.comparesWritetime ? undefined : newest, !state.isTieInDoubt),
+    ...planRemovals(removed, alignment, match, state.comparesWritetime ? undefined : newest, !state.isTieUnknown),
     prepends: before,
     appends: after,
   };

@@ -86,7 +86,7 @@ export class ListPlanner {
       expiryToleranceSeconds: knowsTimes && ttl === undefined ? expiryToleranceSeconds : undefined,
       lastWrite,
       lacked: this.statements.lacked,
-      isTieInDoubt: this.statements.isTieInDoubt,
+      isTieUnknown: this.statements.isTieUnknown,
     });
     const added = plan.prepends.concat(plan.appends);
     return { column, plan, write: { heldBefore: read, added, overwrote: plan.overwrites.length > 0 } };

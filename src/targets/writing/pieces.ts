@@ -2,7 +2,7 @@ import type { CqlError } from '../../cql/errors.js';
 import type { Cell, Columns } from '../../cql/rows/row.js';
 import type { RowChange } from '../../rows/row-change.js';
 import { sumOf } from '../../support/sum.js';
-import { RowRejection } from './row-rejection.js';
+import { RowRejection } from '../common/pending-row.js';
 
 /** Well below the 16 MB that Cassandra takes in one write by default. */
 export const PIECE_BYTES = 4 << 20;

@@ -2,10 +2,10 @@ import { CqlError } from '../../cql/errors.js';
 import type { Row } from '../../cql/rows/row.js';
 import type { RowChange } from '../../rows/row-change.js';
 import { sleep } from '../../support/time.js';
+import { RowRejection } from '../common/pending-row.js';
 import { haveSameValues } from './list-plan.js';
 import type { Held } from './list-planner.js';
 import type { RowPlan, RowPlanner } from './row-planner.js';
-import { RowRejection } from './row-rejection.js';
 import type { Statement } from './statements.js';
 
 export interface RowAccess {

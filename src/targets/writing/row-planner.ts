@@ -1,7 +1,8 @@
 import type { Layout } from '../../cql/rows/layout.js';
 import type { Cell, Columns, Row, Times } from '../../cql/rows/row.js';
 import { compareNumbers } from '../../cql/rows/value-order.js';
-import { isCounter, isMultiCell } from '../../cql/types.js';
+import { isMultiCell } from '../../cql/types.js';
+import { isCounterTable } from '../../model/plan.js';
 import type { TimePolicy } from '../../model/time-policy.js';
 import { withWholeValues } from '../../rows/deltas/whole-values.js';
 import type { RowChange } from '../../rows/row-change.js';
@@ -42,7 +43,7 @@ export class RowPlanner {
 
   constructor(private readonly options: PlannerOptions) {
     const { layout, statements, policy } = options;
-    this.isCounterTable = layout.valueColumns.some((column) => isCounter(column.type));
+    this.isCounterTable = isCounterTable(layout);
     this.lists = new ListPlanner(layout, statements, policy);
   }
 

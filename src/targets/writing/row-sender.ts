@@ -8,7 +8,7 @@ import type { Row } from '../../cql/rows/row.js';
 import type { Ability } from '../../model/abilities.js';
 import type { RowChange } from '../../rows/row-change.js';
 import { sumOf } from '../../support/sum.js';
-import type { Route } from '../common/pending-row.js';
+import type { Routing } from '../common/pending-row.js';
 import type { Held } from './list-planner.js';
 import { PackedBatch } from './packed-batch.js';
 import { PIECE_BYTES, smallerPieces, splitByWeight } from './pieces.js';
@@ -51,7 +51,7 @@ export class RowSender {
   constructor(private readonly options: SenderOptions) {}
 
   /** A write that the target finds too large is made again in smaller pieces, down to single cells. */
-  async send(change: RowChange, route: Route): Promise<void> {
+  async send(change: RowChange, route: Routing): Promise<void> {
     const { splitsRows } = this.options;
     let pieceBytes = splitsRows ? PIECE_BYTES : Number.POSITIVE_INFINITY;
     for (;;) {
@@ -70,7 +70,7 @@ export class RowSender {
     return { row: found?.page.row(found.index), layout: lookup.layout };
   }
 
-  private sendInPieces(change: RowChange, route: Route, pieceBytes: number): Promise<void> {
+  private sendInPieces(change: RowChange, route: Routing, pieceBytes: number): Promise<void> {
     const { planner, channel } = this.options;
     if (!planner.needsHeld(change)) return this.sendAll(planner.plan(change, pieceBytes), route, true, pieceBytes);
     if (change.atRest) return this.moveOnce(planner.planFromHeld(change, change.atRest, pieceBytes).statements, route);
@@ -86,7 +86,7 @@ export class RowSender {
   }
 
   /** A write whose fate is unknown is not sent again. The caller reads the counters again in any case. */
-  private async moveOnce(statements: Statement[], route: Route): Promise<void> {
+  private async moveOnce(statements: Statement[], route: Routing): Promise<void> {
     try {
       await this.sendAll(statements, route, false, PIECE_BYTES);
     } catch (error) {
@@ -94,7 +94,12 @@ export class RowSender {
     }
   }
 
-  private async sendAll(statements: Statement[], route: Route, idempotent: boolean, pieceBytes: number): Promise<void> {
+  private async sendAll(
+    statements: Statement[],
+    route: Routing,
+    idempotent: boolean,
+    pieceBytes: number,
+  ): Promise<void> {
     const { batchesOneRow, planner } = this.options;
     const requests =
       batchesOneRow && !planner.isCounterTable
@@ -103,7 +108,7 @@ export class RowSender {
     for (const request of requests) await this.sendTogether(request, route, idempotent);
   }
 
-  private async sendTogether(statements: Statement[], route: Route, idempotent: boolean): Promise<void> {
+  private async sendTogether(statements: Statement[], route: Routing, idempotent: boolean): Promise<void> {
     const { channel, assertExclusive, onAttempt } = this.options;
     onAttempt?.(statements.flatMap(({ needs = [] }) => needs));
     const toRequest = await this.prepare(statements);

@@ -10,14 +10,14 @@ import { flatten, hasMixedTimes, markerOf, type RowChange, withTimes, writeWhole
 import { KeyedQueue } from '../../support/concurrency.js';
 import { PermanentError } from '../../support/errors.js';
 import { sumOf } from '../../support/sum.js';
-import type { Outcome, PendingRow, Route } from '../common/pending-row.js';
+import type { PendingRow, Routing, RowOutcome } from '../common/pending-row.js';
+import { RowRejection } from '../common/pending-row.js';
 import type { Batcher, Target } from '../common/target.js';
 import { mayBeFullPartition } from '../common/target.js';
 import type { AbilityBook } from './ability-book.js';
 import { CautiousSender } from './cautious-sender.js';
 import { PIECE_BYTES } from './pieces.js';
 import { RowPlanner } from './row-planner.js';
-import { RowRejection } from './row-rejection.js';
 import type { SenderOptions } from './row-sender.js';
 import { RowSender } from './row-sender.js';
 import { type Statement, Statements } from './statements.js';
@@ -39,7 +39,7 @@ export interface WriterOptions {
   assertExclusive(): void;
 }
 
-export const WRITTEN: Outcome = { kind: 'written' };
+export const WRITTEN: RowOutcome = { kind: 'written' };
 
 // An import may hold one key twice, and two reconciliations of a row must not overlap.
 const rowTurns = new KeyedQueue();
@@ -65,7 +65,7 @@ export class RowWriter {
     return this.plannerWithout(this.options.abilities.lacked);
   }
 
-  async write(row: PendingRow, route: Route): Promise<Outcome> {
+  async write(row: PendingRow, route: Routing): Promise<RowOutcome> {
     const change = row.change();
     if (!change) return { kind: 'expired' };
     const objection = this.findObjection(change);
@@ -111,24 +111,24 @@ export class RowWriter {
   }
 
   private plannerWithout(lacked: Ability[]): RowPlanner {
-    const isTieInDoubt = this.options.abilities.has('deleteWinsTie') === undefined && !lacked.includes('deleteWinsTie');
-    const name = `${lacked} ${isTieInDoubt}`;
+    const isTieUnknown = this.options.abilities.has('deleteWinsTie') === undefined && !lacked.includes('deleteWinsTie');
+    const name = `${lacked} ${isTieUnknown}`;
     if (!this.planners.has(name)) {
       const { target, table, layout, policy, replacesRows } = this.options;
       const { bindsUnset, billsEachStatement } = target.writeStyle;
-      const statements = new Statements(table, layout, policy, bindsUnset, lacked, isTieInDoubt);
+      const statements = new Statements(table, layout, policy, bindsUnset, lacked, isTieUnknown);
       const insertsCollections = billsEachStatement || replacesRows;
       this.planners.set(name, new RowPlanner({ layout, policy, statements, insertsCollections }));
     }
     return this.planners.get(name)!;
   }
 
-  private send(change: RowChange, route: Route): Promise<void> {
+  private send(change: RowChange, route: Routing): Promise<void> {
     return (this.options.abilities.areAssumed ? this.sender : this.cautious).send(change, route);
   }
 
   /** A full partition and the firewall give one code, and only the firewall stops a read too. */
-  private async rejectForbidden({ row }: RowChange, refusal: CqlError): Promise<Outcome> {
+  private async rejectForbidden({ row }: RowChange, refusal: CqlError): Promise<RowOutcome> {
     await this.sender.readHeld(row);
     const gigabytes = this.options.target.limits.partitionBytes / 2 ** 30;
     return {
@@ -137,7 +137,7 @@ export class RowWriter {
     };
   }
 
-  private async fitTimeScope(change: RowChange, route: Route): Promise<RowChange> {
+  private async fitTimeScope(change: RowChange, route: Routing): Promise<RowChange> {
     const { target, timeScope, policy, abilities } = this.options;
     const isWrite = change.deleteAt === undefined;
     if (!isWrite || !target.writeStyle.mayTimeWholeRows || !hasMixedTimes(change.row)) return change;

@@ -52,7 +52,7 @@ export class Statements {
     /** What the target cannot do, and so is spelled in another way. */
     readonly lacked: Ability[] = [],
     /** True until it is known whether a delete takes a cell of its own writetime. */
-    readonly isTieInDoubt = false,
+    readonly isTieUnknown = false,
   ) {
     this.table = qualifiedName(table);
     const assignmentsTo = (kind: string): Assignment[] =>
@@ -199,7 +199,7 @@ export class Statements {
 
   /** A list element's tombstone can hide no other element, while one that fails would double the list. */
   private surelyAbove(writetime: bigint): bigint {
-    return this.isTieInDoubt && writetime < LAST_WRITETIME ? writetime + 1n : writetime;
+    return this.isTieUnknown && writetime < LAST_WRITETIME ? writetime + 1n : writetime;
   }
 
   private writesFields(columns: Columns): boolean {

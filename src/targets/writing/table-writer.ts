@@ -1,7 +1,7 @@
 import type { Demand } from '../../cql/channel.js';
 import { CqlError } from '../../cql/errors.js';
 import { forEachConcurrently, until } from '../../support/concurrency.js';
-import type { Batch, PendingRow, Route } from '../common/pending-row.js';
+import type { Batch, PendingRow, Routing } from '../common/pending-row.js';
 import { mayBeFullPartition } from '../common/target.js';
 import { PackedBatch } from './packed-batch.js';
 import { type PlainWork, PlainWriter } from './plain-writer.js';
@@ -53,18 +53,18 @@ export class TableWriter {
       if (rejections === 0) batcher.shrinkBelow(batch);
       return;
     }
-    for (const row of together) row.settle(WRITTEN);
+    for (const row of together) row.finish(WRITTEN);
     batcher.noteTaken(together.length, batch.bytes);
     if (alone.length > 0) await this.writeEach(alone, batch);
   }
 
   /** Gives the number of rows that were rejected. */
-  private async writeEach(rows: PendingRow[], route: Route): Promise<number> {
+  private async writeEach(rows: PendingRow[], route: Routing): Promise<number> {
     let rejections = 0;
     await forEachConcurrently(rows, Math.min(rows.length, CONCURRENT_ROWS_IN_BATCH), async (row) => {
       const outcome = await this.rowWriter.write(row, route);
       if (outcome.kind === 'rejected') rejections++;
-      row.settle(outcome);
+      row.finish(outcome);
     });
     return rejections;
   }
@@ -83,7 +83,7 @@ export class TableWriter {
   }
 
   /** False when the target refused the batch, which leaves open whose fault that was. */
-  private async sendBatch(packed: PackedBatch, { hotPartition, replicas }: Route): Promise<boolean> {
+  private async sendBatch(packed: PackedBatch, { hotPartition, replicas }: Routing): Promise<boolean> {
     const { channel, target } = this.options;
     const build = await packed.prepare(channel.session);
     const demand: Demand = { kind: 'write', operations: packed.count, bytes: packed.bytes, hotPartition };

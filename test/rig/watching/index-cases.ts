@@ -2,10 +2,9 @@
 import { copyFileSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { componentName, descriptorsIn } from '../../../src/formats/sstable/descriptor.js';
+import { componentName, descriptorsIn, UnreadableFileError } from '../../../src/formats/sstable/components.js';
 import { readPartitionKeys } from '../../../src/formats/sstable/index-file.js';
 import { parseStatistics } from '../../../src/formats/sstable/statistics-file.js';
-import { UnreadableFileError } from '../../../src/formats/sstable/unreadable.js';
 import { range } from '../cql.js';
 import { keyspaceWith } from '../stage.js';
 import { scratchFolder } from '../tools.js';

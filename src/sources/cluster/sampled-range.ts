@@ -23,9 +23,9 @@ export function noAmounts(): Amounts {
 }
 
 /** One slice of the ring, read from its start for as long as a budget lasts. */
-export class Stratum {
+export class SampledRange {
   hasEnded = false;
-  hasExpiryInDoubt = false;
+  hasUnknownExpiry = false;
   rawBytes = 0;
   partitionsBegun = 0;
   anyRow?: Row;
@@ -124,7 +124,7 @@ export class Stratum {
       this.openPartition[amount] += amounts[amount];
     }
     if (!passes) return;
-    this.hasExpiryInDoubt ||= this.shaper.isExpiryInDoubt(page, index);
+    this.hasUnknownExpiry ||= this.shaper.isExpiryUnknown(page, index);
     if (!page.isStatic(index)) this.anyRow ??= this.shaper.toTarget(page.row(index));
     largest.rowBytes = Math.max(largest.rowBytes, bytes);
     largest.partitionRows = Math.max(largest.partitionRows, this.openPartition.rows);

@@ -1,5 +1,5 @@
 /** One way to read a file, tried on its sample. */
-export interface Trial<Choice> {
+export interface Candidate<Choice> {
   choice: Choice;
   /** For each line that holds a row, what was read; undefined where that failed. */
   readings: Map<number, string | undefined>;
@@ -13,15 +13,15 @@ export type Verdict<Choice> =
 const CLEAR_MARGIN = 10;
 
 /** Finds the choice that the sample bears out. Where several fit and give different rows, none is guessed. */
-export function settle<Choice>(trials: Trial<Choice>[]): Verdict<Choice> {
+export function decide<Choice>(trials: Candidate<Choice>[]): Verdict<Choice> {
   const lines = [...new Set(trials.flatMap(({ readings }) => [...readings.keys()]))].sort((a, b) => a - b);
-  const fails = ({ readings }: Trial<Choice>, line: number): boolean => readings.has(line) && !readings.get(line);
+  const fails = ({ readings }: Candidate<Choice>, line: number): boolean => readings.has(line) && !readings.get(line);
   const telling = lines.filter((line) => trials.some(({ readings }) => readings.get(line)));
   const failures = trials.map((trial) => telling.filter((line) => fails(trial, line)).length);
   const fewest = Math.min(...failures);
   const fitting = trials.filter((_, position) => failures[position]! <= Math.max(fewest, CLEAR_MARGIN * fewest - 1));
 
-  const [first] = fitting as [Trial<Choice>];
+  const [first] = fitting as [Candidate<Choice>];
   const disputed = lines.find((line) =>
     fitting.some(({ readings }) => readings.get(line) !== first.readings.get(line)),
   );

@@ -1,7 +1,7 @@
-// Also fails when a new cassandra-driver changes anything that src/cql/driver-volleys.ts reaches for.
+// Also fails when a new cassandra-driver changes anything that src/cql/driver-pipelines.ts reaches for.
 import { expect, onTestFinished, test } from 'vitest';
 import { borrowConnection } from '../../src/cql/driver-adapter.js';
-import { sendVolley } from '../../src/cql/driver-volleys.js';
+import { sendPipeline } from '../../src/cql/driver-pipelines.js';
 import { Database } from '../rig/cql.js';
 import { faults } from '../rig/proxy/fault-proxy.js';
 import { ERROR, frame, int, OPCODE, queryFrame, withCharge } from '../rig/proxy/wire.js';
@@ -11,18 +11,18 @@ import { waitUntil } from '../rig/tools.js';
 const done = () => frame(OPCODE.result, int(1));
 
 /** Each request is the name of its answer. */
-async function volleysTo(answers) {
+async function pipelinesTo(answers) {
   const database = new Database(await proxyTo(source, ({ statements }) => answers[statements[0]?.cql]));
   onTestFinished(() => database.close());
   await database.client.connect();
   const connection = borrowConnection(database.client.hosts.values()[0]);
   const send = (names, timeoutMs = 60_000) =>
-    sendVolley(connection, Buffer.concat(names.map(queryFrame)), names.length, timeoutMs);
+    sendPipeline(connection, Buffer.concat(names.map(queryFrame)), names.length, timeoutMs);
   return { database, connection, send };
 }
 
-test('each request of a volley has its own outcome, and the charges add up', async () => {
-  const { database, connection, send } = await volleysTo({
+test('each request of a pipeline has its own outcome, and the charges add up', async () => {
+  const { database, connection, send } = await pipelinesTo({
     free: done,
     charged: () => withCharge(done(), 2.5),
     long: () => withCharge(frame(OPCODE.result, Buffer.concat([int(1), Buffer.alloc(100_000)])), 10),
@@ -44,7 +44,10 @@ test('an answer that comes too late is not taken for that of a later request', a
   const released = new Promise((resolve) => {
     release = resolve;
   });
-  const { connection, send } = await volleysTo({ free: done, late: () => released.then(() => withCharge(done(), 9)) });
+  const { connection, send } = await pipelinesTo({
+    free: done,
+    late: () => released.then(() => withCharge(done(), 9)),
+  });
   expect([...(await send(['late'], 50)).failures]).toMatchObject([[0, { name: 'OperationTimedOutError' }]]);
   expect(connection.timedOutOperations).toBe(1);
   const next = send(['free']);
@@ -54,6 +57,6 @@ test('an answer that comes too late is not taken for that of a later request', a
 });
 
 test('a connection that closes fails the requests that have no answer', async () => {
-  const { send } = await volleysTo({ never: () => new Promise(() => undefined), drop: faults.dropBefore });
+  const { send } = await pipelinesTo({ never: () => new Promise(() => undefined), drop: faults.dropBefore });
   expect([...(await send(['never', 'drop'])).failures.keys()]).toEqual([0, 1]);
 });

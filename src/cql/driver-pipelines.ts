@@ -3,7 +3,7 @@ import { lengthAt } from './bytes.js';
 import type { DriverConnection, DriverResponse } from './driver-adapter.js';
 import { FRAME_HEADER_BYTES, STREAM_ID_OFFSET } from './frames.js';
 
-export interface VolleyAnswer {
+export interface PipelineAnswer {
   /** The sum of the request units that the answers named, if any did. */
   charge?: number;
   /** By a request's position. All the others succeeded. */
@@ -29,9 +29,9 @@ interface Connection extends Omit<DriverConnection, '_operations'> {
   _setIdleTimeout(): void;
 }
 
-/** By stream id: the volley that has it, and the request's position there. */
+/** By stream id: the pipeline that has it, and the request's position there. */
 interface Streams {
-  volleys: (Volley | undefined)[];
+  pipelines: (Pipeline | undefined)[];
   positions: number[];
 }
 
@@ -43,8 +43,8 @@ const CHARGE_ALONE = Buffer.from('\0\x01\0\x0dRequestCharge\0\0\0\x08', 'latin1'
 // A connection gets a new protocol reader whenever it gets a new socket.
 const streamsByReader = new WeakMap<object, Streams>();
 
-class Volley implements Waiting {
-  private readonly answer: VolleyAnswer = { failures: new Map() };
+class Pipeline implements Waiting {
+  private readonly answer: PipelineAnswer = { failures: new Map() };
   private readonly isAnswered: Uint8Array;
   private readonly timer: NodeJS.Timeout;
   private unanswered: number;
@@ -54,7 +54,7 @@ class Volley implements Waiting {
     private readonly connection: Connection,
     count: number,
     timeoutMs: number,
-    private readonly resolve: (answer: VolleyAnswer) => void,
+    private readonly resolve: (answer: PipelineAnswer) => void,
   ) {
     this.isAnswered = new Uint8Array(count);
     this.unanswered = count;
@@ -97,27 +97,27 @@ class Volley implements Waiting {
 }
 
 /** `frames` holds `count` requests whose answers have no rows. It must stay as it is until all are answered. */
-export function sendVolley(
+export function sendPipeline(
   driverConnection: DriverConnection,
   frames: Buffer,
   count: number,
   timeoutMs: number,
-): Promise<VolleyAnswer> {
+): Promise<PipelineAnswer> {
   const connection = driverConnection as unknown as Connection;
   if (count === 0) return Promise.resolve({ failures: new Map() });
-  const { volleys, positions } = streamsOf(connection);
+  const { pipelines, positions } = streamsOf(connection);
   return new Promise((resolve) => {
-    const volley = new Volley(connection, count, timeoutMs, resolve);
+    const pipeline = new Pipeline(connection, count, timeoutMs, resolve);
     const { netClient: socket } = connection;
-    if (!socket.writable) return volley.setResult(new Error('Socket was closed'));
+    if (!socket.writable) return pipeline.setResult(new Error('Socket was closed'));
     let offset = 0;
     for (let position = 0; position < count; position++) {
       const streamId = connection._streamIds.pop();
       if (streamId === null) {
-        volley.settle(position, undefined, new Error('The connection has too many requests under way'));
+        pipeline.settle(position, undefined, new Error('The connection has too many requests under way'));
         continue;
       }
-      volleys[streamId] = volley;
+      pipelines[streamId] = pipeline;
       positions[streamId] = position;
       frames.writeInt16BE(streamId, offset + STREAM_ID_OFFSET);
       offset += FRAME_HEADER_BYTES + lengthAt(frames, offset + FRAME_HEADER_BYTES - 4);
@@ -132,25 +132,25 @@ function streamsOf(connection: Connection): Streams {
   const { protocol } = connection;
   const known = streamsByReader.get(protocol);
   if (known) return known;
-  const streams: Streams = { volleys: [], positions: [] };
+  const streams: Streams = { pipelines: [], positions: [] };
   streamsByReader.set(protocol, streams);
 
   const toDriver = protocol.push.bind(protocol);
   protocol.push = (packet): boolean => {
     const streamId = packet?.header.streamId ?? -1;
-    const volley = streamId >= 0 ? streams.volleys[streamId] : undefined;
-    if (!packet || !volley) return toDriver(packet);
+    const pipeline = streamId >= 0 ? streams.pipelines[streamId] : undefined;
+    if (!packet || !pipeline) return toDriver(packet);
     const position = streams.positions[streamId]!;
-    streams.volleys[streamId] = undefined;
+    streams.pipelines[streamId] = undefined;
     if (!isUsualAnswer(packet)) {
       connection._operations.set(streamId, {
-        setResult: (error, response) => volley.settle(position, response && chargeOf(response), error),
+        setResult: (error, response) => pipeline.settle(position, response && chargeOf(response), error),
       });
       return toDriver(packet);
     }
     const { header, chunk, offset } = packet;
     connection._streamIds.push(streamId);
-    volley.settle(position, header.flags === 0 ? undefined : chunk.readDoubleBE(offset + CHARGE_ALONE.length));
+    pipeline.settle(position, header.flags === 0 ? undefined : chunk.readDoubleBE(offset + CHARGE_ALONE.length));
     return true;
   };
   return streams;

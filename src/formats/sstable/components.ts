@@ -22,3 +22,8 @@ export function descriptorsIn(files: string[]): Descriptor[] {
 export function componentName({ name }: Descriptor, component: 'Index' | 'Statistics' | 'Summary'): string {
   return `${name}-${component}.db`;
 }
+
+/** A file of Cassandra's that is cut short, damaged, or in a format that is not known here. The message holds no key. */
+export class UnreadableFileError extends Error {
+  override name = 'UnreadableFileError';
+}

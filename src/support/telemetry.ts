@@ -1,4 +1,4 @@
-import { metrics } from '@opentelemetry/api';
+import { type Attributes, metrics, SpanStatusCode, trace } from '@opentelemetry/api';
 
 // The workbook and the alerts in infra/ query these names, and a test holds the two together.
 const COUNTERS = {
@@ -33,7 +33,7 @@ export function recordWork(migration: string, table: string, phase: string, work
 }
 
 /** Counts a round of the timer that saw to every migration. Every other alert rests on those rounds. */
-export function recordTimerRound(): void {
+export function recordTimerTick(): void {
   metrics.getMeter('cqlferry').createCounter('cqlferry.timer.rounds').add(1);
 }
 
@@ -61,4 +61,18 @@ export function recordWatching(migration: string, { watchers = [], expectedWrite
     record('cqlferry.watcher.lag_seconds', lagSeconds, { migration, node });
     record('cqlferry.watcher.link_bytes', linkBytes, { migration, node });
   }
+}
+
+/** Runs work in a span. A failure marks the span and adds no text, as an error's message might quote a cell. */
+export function traced<T>(name: string, attributes: Attributes, work: () => Promise<T>): Promise<T> {
+  return trace.getTracer('cqlferry').startActiveSpan(`cqlferry.${name}`, { attributes }, async (span) => {
+    try {
+      return await work();
+    } catch (error) {
+      span.setStatus({ code: SpanStatusCode.ERROR });
+      throw error;
+    } finally {
+      span.end();
+    }
+  });
 }

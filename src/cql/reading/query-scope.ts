@@ -11,14 +11,14 @@ import {
 } from './partition-slice.js';
 
 /** The rows that one query covers. */
-export interface Stretch {
+export interface QueryScope {
   range: TokenRange;
   /** Read in place of the whole range. */
   slice?: PartitionSlice;
 }
 
 /** What is read of each row, and from where. */
-export interface Selection {
+export interface ScanSelection {
   table: TableName;
   layout: Layout;
   ring: Ring;
@@ -28,7 +28,7 @@ export interface Selection {
   distinct?: boolean;
 }
 
-export function queryFor(selection: Selection, { range, slice }: Stretch): { cql: string; values: Buffer[] } {
+export function queryFor(selection: ScanSelection, { range, slice }: QueryScope): { cql: string; values: Buffer[] } {
   const { table, layout, distinct, reversed } = selection;
   const restrictions = slice ? sliceRestrictions(layout, slice) : tokenRestrictions(selection, range);
   const clauses = [`SELECT ${distinct ? 'DISTINCT ' : ''}${layout.selectList} FROM ${qualifiedName(table)}`];
@@ -37,15 +37,20 @@ export function queryFor(selection: Selection, { range, slice }: Stretch): { cql
   return { cql: clauses.join(' '), values: restrictions.map(({ value }) => value) };
 }
 
-function tokenRestrictions({ table, layout, ring }: Selection, range: TokenRange): Restriction[] {
+function tokenRestrictions({ table, layout, ring }: ScanSelection, range: TokenRange): Restriction[] {
   const token = tokenSelector({ ...table, columns: layout.columns });
   const bound = (operator: string, value?: string): Restriction[] =>
     value === undefined ? [] : [{ condition: `${token} ${operator} ?`, value: tokenBytes(ring, value) }];
   return [...bound('>', range.after), ...bound('<=', range.upTo)];
 }
 
-/** The parts of a stretch that follow a key, in order. None where CQL cannot say "after this key". */
-export function stretchesAfter(session: Session, selection: Selection, stretch: Stretch, key: Buffer[]): Stretch[] {
+/** The parts of a scope that follow a key, in order. None where CQL cannot say "after this key". */
+export function scopesAfter(
+  session: Session,
+  selection: ScanSelection,
+  scope: QueryScope,
+  key: Buffer[],
+): QueryScope[] {
   const { layout, ring, reversed } = selection;
   const { partitionKeyCount, keyCount } = layout;
   const hasClustering = key.length > partitionKeyCount;
@@ -54,10 +59,10 @@ export function stretchesAfter(session: Session, selection: Selection, stretch: 
   if (reversed || !session.traits.hasKnownTokens || (hasClustering && !isUsableBound)) return [];
 
   const encoded = key.map((value) => value.toString('base64'));
-  const partition = stretch.slice ?? { prefix: encoded.slice(0, partitionKeyCount) };
+  const partition = scope.slice ?? { prefix: encoded.slice(0, partitionKeyCount) };
   const inPartition = hasClustering ? slicesAfter(encoded, partition).map((slice) => ({ range: {}, slice })) : [];
-  if (stretch.slice || ring === 'unsplittable') return inPartition;
+  if (scope.slice || ring === 'unsplittable') return inPartition;
   const token = session.tokenOf(routingKey(key.slice(0, partitionKeyCount)));
-  const range = { after: String(token), upTo: stretch.range.upTo };
+  const range = { after: String(token), upTo: scope.range.upTo };
   return isEmptyRange(ring, range) ? inPartition : [...inPartition, { range }];
 }
