@@ -9,6 +9,8 @@ export type RowOutcome =
   | { kind: 'expired' }
   | { kind: 'rejected'; reason: string };
 
+export const WRITTEN: RowOutcome = { kind: 'written' };
+
 /** A row on its way to the target. It is decoded only if it has to be. */
 export interface PendingRow {
   readonly bytes: number;

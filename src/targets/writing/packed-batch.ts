@@ -1,8 +1,34 @@
 import { ByteWriter, sizeOfValues } from '../../cql/bytes.js';
 import type { Consistency } from '../../cql/consistency.js';
-import { endBatch, entryOpening, type Prepared, type Request, startBatch, writeValues } from '../../cql/frames.js';
+import {
+  endBatch,
+  entryOpening,
+  executeRequest,
+  type Prepared,
+  type Request,
+  startBatch,
+  writeValues,
+} from '../../cql/frames.js';
 import type { Session } from '../../cql/session.js';
-import { type Statement, secondsLeft } from './statements.js';
+import { type Statement, secondsLeft, valuesToSend } from './statements.js';
+
+/** Builds a request anew for each attempt, with TTLs that count from that moment. */
+type RequestBuilder = (consistency: Consistency) => Request;
+
+/** One statement goes as it is, and several as a batch. */
+export async function prepareRequest(
+  session: Session,
+  statements: Statement[],
+  bytes: number,
+): Promise<RequestBuilder> {
+  if (statements.length === 1) {
+    const prepared = await session.prepare(statements[0]!.cql);
+    return (consistency) => executeRequest(prepared, valuesToSend(statements[0]!), consistency);
+  }
+  const packed = new PackedBatch(bytes);
+  for (const statement of statements) packed.add(statement);
+  return packed.prepare(session);
+}
 
 /**
  * The statements of one batch, with their values as one run of bytes. An object for each value would outlive the
@@ -37,8 +63,7 @@ export class PackedBatch {
     this.ends.push(this.bytes);
   }
 
-  /** Gives what builds the request, with TTLs that count from the moment of each call. */
-  async prepare(session: Session): Promise<(consistency: Consistency) => Request> {
+  async prepare(session: Session): Promise<RequestBuilder> {
     const statements: Prepared[] = [];
     const openings = new Map<string, Buffer>();
     for (const cql of new Set(this.cqls)) {

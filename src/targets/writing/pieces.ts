@@ -1,14 +1,21 @@
-import type { CqlError } from '../../cql/errors.js';
+import { sizeOfValues } from '../../cql/bytes.js';
+import { CqlError } from '../../cql/errors.js';
 import type { Cell, Columns } from '../../cql/rows/row.js';
 import type { RowChange } from '../../rows/row-change.js';
 import { sumOf } from '../../support/sum.js';
 import { RowRejection } from '../common/pending-row.js';
+import type { Statement } from './statements.js';
 
 /** Well below the 16 MB that Cassandra takes in one write by default. */
 export const PIECE_BYTES = 4 << 20;
 
 // A cell's times and lengths, and a list element's hidden key.
 const OVERHEAD_BYTES = 32;
+const MAX_BATCH_BYTES = 1 << 20;
+const MAX_BATCH_STATEMENTS = 4096;
+// A batch must end within the server's timeout, however long the list is.
+const MAX_LIST_READS_IN_BATCH = 16;
+const TOO_LARGE = /(mutation|request|batch|frame|message).*too (large|big)|oversized/i;
 
 function weightOf({ path, value }: Cell): number {
   return path.length + value.length + OVERHEAD_BYTES;
@@ -35,6 +42,18 @@ export function splitColumns(columns: Columns, pieceBytes: number): Columns[] {
     const [name, cells] = group[0]!;
     return splitCells(cells, pieceBytes).map((run) => new Map([[name, run]]));
   });
+}
+
+/** One row's statements, in order. */
+export function inBatches(statements: Statement[], pieceBytes: number): Statement[][] {
+  const batchBytes = Math.min(pieceBytes, MAX_BATCH_BYTES);
+  const shareOfBatch = ({ values, readsList }: Statement): number =>
+    Math.max(sizeOfValues(values) / batchBytes, 1 / (readsList ? MAX_LIST_READS_IN_BATCH : MAX_BATCH_STATEMENTS));
+  return splitByWeight(statements, shareOfBatch, 1);
+}
+
+export function isTooLarge(error: unknown): error is CqlError {
+  return error instanceof CqlError && TOO_LARGE.test(error.detail);
 }
 
 /** The size to try after a refusal of pieces of `pieceBytes`. Throws once no piece was larger than a single cell. */

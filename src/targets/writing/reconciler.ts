@@ -11,12 +11,12 @@ import type { Statement } from './statements.js';
 export interface RowAccess {
   read(): Promise<Held>;
   send(statements: Statement[], idempotent: boolean): Promise<void>;
-  countRetry(): void;
+  meter?: { retries: number };
 }
 
-const MAX_DOUBTS = 6;
+const MAX_UNCONFIRMED_WRITES = 6;
 // Long enough for a write whose answer was lost to land before the row is read again.
-const SETTLE_MS = 500;
+const LATE_WRITE_MS = 500;
 // These waits add up to about 1.5 seconds, which is all that a counter in constant use can cost.
 const MAX_WAITS = 6;
 const FIRST_WAIT_MS = 50;
@@ -29,10 +29,10 @@ const SWALLOWED =
 
 /**
  * Brings one row with lists or counters to its wanted state. Their writes depend on what was read, and another writer
- * may act on the same reading. So each write is read back, and whoever writes last sees and mends the outcome.
+ * may act on the same reading. So each write is read back, and whoever writes last sees and fixes the outcome.
  */
 export class Reconciler {
-  private doubts = 0;
+  private unconfirmedWrites = 0;
   private waits = 0;
   private unmovedLooks = 0;
   /** The last write that the target confirmed, and the row as it was before. */
@@ -46,12 +46,13 @@ export class Reconciler {
   ) {}
 
   async run(): Promise<void> {
+    if (this.change.atRest) return this.moveOnce(this.change.atRest);
     let isReadBack = false;
-    let followsDoubt = false;
+    let followsUnconfirmed = false;
     for (;;) {
       const held = await this.access.read();
       const plan = this.planner.planFromHeld(this.change, held, this.pieceBytes, this.last?.plan);
-      if (plan.isIdempotent && !followsDoubt) return this.access.send(plan.statements, true);
+      if (plan.isIdempotent && !followsUnconfirmed) return this.access.send(plan.statements, true);
 
       if (!plan.isIdempotent && (this.isUnmoved(held) || isReadBack)) {
         await this.giveWay();
@@ -60,15 +61,24 @@ export class Reconciler {
       }
       const result = await this.write(plan, held);
       if (result === 'outrun') await this.giveWay();
-      // A doubtful write may land after the next read, so there is one more look after that.
-      else if (result === 'doubtful' || followsDoubt) await sleep(SETTLE_MS);
-      followsDoubt = result === 'doubtful';
+      // An unconfirmed write may land after the next read, so there is one more look after that.
+      else if (result === 'unconfirmed' || followsUnconfirmed) await sleep(LATE_WRITE_MS);
+      followsUnconfirmed = result === 'unconfirmed';
       isReadBack = result === 'confirmed';
     }
   }
 
-  /** A write whose fate is unknown is never sent again: the row is read again, and what is still missing is sent. */
-  private async write(plan: RowPlan, held: Held): Promise<'confirmed' | 'doubtful' | 'outrun'> {
+  /** An unconfirmed write is not sent again. The caller reads the counters again in any case. */
+  private async moveOnce(atRest: Held): Promise<void> {
+    try {
+      await this.access.send(this.planner.planFromHeld(this.change, atRest, this.pieceBytes).statements, false);
+    } catch (error) {
+      if (!(error instanceof CqlError) || !error.mayHaveApplied) throw error;
+    }
+  }
+
+  /** An unconfirmed write is never sent again: the row is read again, and what is still missing is sent. */
+  private async write(plan: RowPlan, held: Held): Promise<'confirmed' | 'unconfirmed' | 'outrun'> {
     try {
       await this.access.send(plan.statements, plan.isIdempotent);
       if (!plan.isIdempotent) this.last = { plan, held };
@@ -77,10 +87,10 @@ export class Reconciler {
     } catch (error) {
       if (!(error instanceof CqlError)) throw error;
       const wasOutrun = error.kind === 'refused' && POSITION_IS_GONE.test(error.detail);
-      if (!wasOutrun && (!error.mayHaveApplied || ++this.doubts > MAX_DOUBTS)) throw error;
-      this.access.countRetry();
+      if (!wasOutrun && (!error.mayHaveApplied || ++this.unconfirmedWrites > MAX_UNCONFIRMED_WRITES)) throw error;
+      if (this.access.meter) this.access.meter.retries++;
       this.last = undefined;
-      return wasOutrun ? 'outrun' : 'doubtful';
+      return wasOutrun ? 'outrun' : 'unconfirmed';
     }
   }
 
@@ -91,7 +101,7 @@ export class Reconciler {
     return true;
   }
 
-  /** The wait is random, so that two writers who see the same fault do not both mend it. */
+  /** The wait is random, so that two writers who see the same fault do not both fix it. */
   private async giveWay(): Promise<void> {
     if (this.waits >= MAX_WAITS) {
       const what = this.planner.isCounterTable ? 'counters' : 'lists';

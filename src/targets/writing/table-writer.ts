@@ -1,24 +1,30 @@
 import type { Demand } from '../../cql/channel.js';
 import { CqlError } from '../../cql/errors.js';
 import { forEachConcurrently, until } from '../../support/concurrency.js';
-import type { Batch, PendingRow, Routing } from '../common/pending-row.js';
-import { mayBeFullPartition } from '../common/target.js';
+import { type Batch, type PendingRow, type Routing, WRITTEN } from '../common/pending-row.js';
+import { type Batcher, mayBeFullPartition } from '../common/target.js';
 import { PackedBatch } from './packed-batch.js';
 import { type PlainWork, PlainWriter } from './plain-writer.js';
-import type { WriterOptions } from './row-writer.js';
-import { RowWriter, WRITTEN } from './row-writer.js';
+import { RowSender, type SenderOptions } from './row-sender.js';
+
+interface WriterOptions extends SenderOptions {
+  batcher: Batcher;
+}
 
 const CONCURRENT_ROWS_IN_BATCH = 4;
 
-/** Writes rows to one table of the target, in batches where it can, and tells each row how it ended. */
+/**
+ * Writes rows to one table of the target, and tells each row how it ended. A row takes the first of three ways that
+ * is open to it: straight from its page (`writePlain`), decoded in a batch (`writeBatch`), or alone (`RowSender`).
+ */
 export class TableWriter {
-  private readonly rowWriter: RowWriter;
+  private readonly sender: RowSender;
 
   constructor(private readonly options: WriterOptions) {
-    this.rowWriter = new RowWriter(options);
+    this.sender = new RowSender(options);
   }
 
-  /** Starts no further batch once `shouldStop` says so; the rows left over are not settled. */
+  /** Starts no further batch once `shouldStop` says so; the rows left over are not finished. */
   async write(rows: PendingRow[], shouldStop: () => boolean = () => false): Promise<void> {
     const { batcher } = this.options;
     await forEachConcurrently(until(shouldStop, batcher.group(rows)), batcher.concurrency, (batch) =>
@@ -30,8 +36,8 @@ export class TableWriter {
   async writePlain(pages: PlainWork[], shouldStop: () => boolean): Promise<void> {
     const { policy, channel, batcher, target, abilities } = this.options;
     const keepsOwnTimes = policy.writetime === 'own' && policy.ttl === undefined;
-    if (!keepsOwnTimes || this.rowWriter.planner.isCounterTable || pages.length === 0) return;
-    const insert = await channel.session.prepare(this.rowWriter.planner.fullInsert);
+    if (!keepsOwnTimes || this.sender.planner.isCounterTable || pages.length === 0) return;
+    const insert = await channel.session.prepare(this.sender.planner.fullInsert);
     const rules = {
       bindsUnset: target.writeStyle.bindsUnset,
       bareRowTtl: policy.bareRowTtl ?? 0,
@@ -59,10 +65,10 @@ export class TableWriter {
   }
 
   /** Gives the number of rows that were rejected. */
-  private async writeEach(rows: PendingRow[], route: Routing): Promise<number> {
+  private async writeEach(rows: PendingRow[], routing: Routing): Promise<number> {
     let rejections = 0;
     await forEachConcurrently(rows, Math.min(rows.length, CONCURRENT_ROWS_IN_BATCH), async (row) => {
-      const outcome = await this.rowWriter.write(row, route);
+      const outcome = await this.sender.write(row, routing);
       if (outcome.kind === 'rejected') rejections++;
       row.finish(outcome);
     });
@@ -71,11 +77,11 @@ export class TableWriter {
 
   private pack({ rows, bytes }: Batch): { packed: PackedBatch; together: PendingRow[]; alone: PendingRow[] } {
     const packed = new PackedBatch(bytes);
-    const { planner } = this.rowWriter;
+    const { planner } = this.sender;
     const together: PendingRow[] = [];
     const alone: PendingRow[] = [];
     for (const row of rows) {
-      const statements = this.rowWriter.planForBatch(row, planner);
+      const statements = this.sender.planForBatch(row, planner);
       (statements ? together : alone).push(row);
       for (const statement of statements ?? []) packed.add(statement);
     }
@@ -93,7 +99,7 @@ export class TableWriter {
     } catch (error) {
       // Cosmos DB has been seen to refuse a kind of batch with a server error.
       const mayBeOneRow = error instanceof CqlError && (error.kind === 'server' || mayBeFullPartition(target, error));
-      if (!mayBeOneRow) this.rowWriter.reasonToReject(error);
+      if (!mayBeOneRow) this.sender.reasonToReject(error);
       return false;
     }
   }

@@ -1,9 +1,9 @@
-import { cellsOf, newestWritetime, type Row } from '../../cql/rows/row.js';
+import { cellsOf, newestWritetime, oldestWritetime, type Row } from '../../cql/rows/row.js';
 import { compareNumbers } from '../../cql/rows/value-order.js';
 import { isList, isMultiCell } from '../../cql/types.js';
 import { LOWEST_SAFE_WRITETIME } from '../../model/abilities.js';
 import type { TimeScope } from '../../model/record.js';
-import { type RowChange, withTimes } from '../../rows/row-change.js';
+import { flatten, markerOf, type RowChange, withTimes, writeWhole } from '../../rows/row-change.js';
 import type { Held } from './list-planner.js';
 
 export interface ProbeAccess {
@@ -46,7 +46,7 @@ export class TimeScopeFinder {
     if (!watched || !other) return;
 
     const cells = cellsOf(row);
-    const oldest = cells.map((cell) => cell.writetime).sort(compareNumbers)[0]!;
+    const oldest = oldestWritetime(cells)!;
     const [first, second] = [oldest - 2n, oldest - 1n];
     if (first < LOWEST_SAFE_WRITETIME && !access.takesLowWritetimes) return;
     for (const [column, writetime] of [
@@ -67,6 +67,12 @@ export class TimeScopeFinder {
     else this.inconclusive++;
     this.scope = scope;
   }
+}
+
+/** For a target that keeps one writetime and TTL for a whole row. */
+export function asWholeRow({ row, isNew, removals }: RowChange): RowChange {
+  const whole = writeWhole(flatten(row));
+  return { ...whole, isNew, removals: withTimes(removals, { writetime: markerOf(whole.row).writetime }) };
 }
 
 function scopeBy(seen: bigint | undefined, signs: Record<TimeScope, bigint>): TimeScope | undefined {
