@@ -38,12 +38,9 @@ export interface ChannelOptions {
   signal?: AbortSignal;
 }
 
-type RetryListener = (error: CqlError) => void;
-
 export interface SendOptions {
   idempotent: boolean;
   replicas?: Replicas;
-  onRetry?: RetryListener;
   /** Picks the errors that the caller deals with itself. */
   handsBack?: (error: CqlError) => boolean;
 }
@@ -150,10 +147,7 @@ export class Channel {
       if (meter) meter.requests += demand.requests ?? 1;
       return session.send(build(), replicas);
     };
-    const onRetry = (error: CqlError): void => {
-      this.countRetry(error);
-      options.onRetry?.(error);
-    };
+    const onRetry = (error: CqlError): void => this.countRetry(error);
     const attempt = gate ? (): Promise<Response> => gate.pass(demand, send, signal) : send;
     const response = await withRetries(attempt, { session, signal, idempotent, onRetry, handsBack });
     if (meter) meter.requestUnits += response.charge ?? 0;

@@ -54,12 +54,12 @@ const { open } = prototype;
 const LAST_WORDS_MS = 100;
 
 prototype.open = function (done): void {
-  const settle = openingsByClient.get(this.options)?.watch(this);
-  let isSettled = false;
+  const stopWatching = openingsByClient.get(this.options)?.watch(this);
+  let hasEnded = false;
   const finish = (error?: Error): void => {
-    if (isSettled) return;
-    isSettled = true;
-    settle?.();
+    if (hasEnded) return;
+    hasEnded = true;
+    stopWatching?.();
     done(error);
   };
   open.call(this, finish);
@@ -69,5 +69,5 @@ prototype.open = function (done): void {
   const failUnlessReopened = (): void => {
     if (this.netClient === socket) finish(Object.assign(new Error('Socket was closed'), { code: 'ECONNRESET' }));
   };
-  if (settle) socket.once('end', () => isSettled || setTimeout(failUnlessReopened, LAST_WORDS_MS));
+  if (stopWatching) socket.once('end', () => hasEnded || setTimeout(failUnlessReopened, LAST_WORDS_MS));
 };

@@ -63,7 +63,7 @@ class Pipeline implements Waiting {
     connection._operations.set(this, this);
   }
 
-  settle(position: number, charge: number | undefined, failure?: unknown): void {
+  noteAnswer(position: number, charge: number | undefined, failure?: unknown): void {
     if (this.isOver) {
       this.connection.timedOutOperations--;
       return;
@@ -114,7 +114,7 @@ export function sendPipeline(
     for (let position = 0; position < count; position++) {
       const streamId = connection._streamIds.pop();
       if (streamId === null) {
-        pipeline.settle(position, undefined, new Error('The connection has too many requests under way'));
+        pipeline.noteAnswer(position, undefined, new Error('The connection has too many requests under way'));
         continue;
       }
       pipelines[streamId] = pipeline;
@@ -144,13 +144,13 @@ function streamsOf(connection: Connection): Streams {
     streams.pipelines[streamId] = undefined;
     if (!isUsualAnswer(packet)) {
       connection._operations.set(streamId, {
-        setResult: (error, response) => pipeline.settle(position, response && chargeOf(response), error),
+        setResult: (error, response) => pipeline.noteAnswer(position, response && chargeOf(response), error),
       });
       return toDriver(packet);
     }
     const { header, chunk, offset } = packet;
     connection._streamIds.push(streamId);
-    pipeline.settle(position, header.flags === 0 ? undefined : chunk.readDoubleBE(offset + CHARGE_ALONE.length));
+    pipeline.noteAnswer(position, header.flags === 0 ? undefined : chunk.readDoubleBE(offset + CHARGE_ALONE.length));
     return true;
   };
   return streams;

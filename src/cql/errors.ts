@@ -16,7 +16,7 @@ export type FailureKind =
   | 'forbidden';
 
 export const UNPREPARED_CODE = 0x2500;
-export const ALREADY_EXISTS_CODE = 0x2400;
+const ALREADY_EXISTS_CODE = 0x2400;
 const READ_FAILURE_CODE = 0x1300;
 
 const KIND_BY_CODE = new Map<number, FailureKind>([

@@ -1,6 +1,6 @@
 import { UsageError } from '../support/errors.js';
 
-export const NATIVE_TYPES = [
+const NATIVE_TYPES = [
   'ascii',
   'bigint',
   'blob',

@@ -7,11 +7,9 @@ import type {
 } from '@azure/storage-blob';
 import type { BufferPool } from '../support/buffer-pool.js';
 import { forEachConcurrently } from '../support/concurrency.js';
-import type { Attempt, PatienceLimits } from './blob-patience.js';
-import { Patience, statusOf } from './blob-patience.js';
+import { type Attempt, Patience, type PatienceLimits, statusOf } from './blob-patience.js';
 import { partsOf, versionOf, WriteMarks } from './blob-write-marks.js';
-import type { KeyPage, Store, StoredObject } from './store.js';
-import { DEFAULT_PAGE_KEYS, keyParts } from './store.js';
+import { DEFAULT_PAGE_KEYS, type KeyPage, keyParts, type Store, type StoredObject } from './store.js';
 
 const CONCURRENT_DELETES = 16;
 // A large body moves in pieces, so that a slow line is not taken for a silent one.

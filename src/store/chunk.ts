@@ -8,7 +8,7 @@ import { RowPage } from '../cql/rows/page.js';
 import type { BufferPool } from '../support/buffer-pool.js';
 import { PermanentError } from '../support/errors.js';
 
-export const CHUNK_VERSION = 1;
+const CHUNK_VERSION = 1;
 
 const MAGIC = Buffer.from('CQLF');
 const CODEC = { none: 0, lz4: 1 };

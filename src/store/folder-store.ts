@@ -20,8 +20,7 @@ import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import type { BufferPool } from '../support/buffer-pool.js';
 import { sleep } from '../support/time.js';
-import type { KeyPage, Store, StoredObject } from './store.js';
-import { DEFAULT_PAGE_KEYS, keyParts } from './store.js';
+import { DEFAULT_PAGE_KEYS, type KeyPage, keyParts, type Store, type StoredObject } from './store.js';
 
 // A lock is held for a few system calls with no await between them, so one this old belongs to a killed process.
 const STALE_LOCK_MS = 3000;

@@ -101,7 +101,7 @@ export class AsyncCache<T> {
   async drain(): Promise<T[]> {
     const entries = [...this.entries.values()];
     this.entries.clear();
-    const settled = await Promise.allSettled(entries);
-    return settled.flatMap((entry) => (entry.status === 'fulfilled' ? [entry.value] : []));
+    const results = await Promise.allSettled(entries);
+    return results.flatMap((entry) => (entry.status === 'fulfilled' ? [entry.value] : []));
   }
 }

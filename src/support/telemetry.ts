@@ -32,7 +32,7 @@ export function recordWork(migration: string, table: string, phase: string, work
   }
 }
 
-/** Counts a round of the timer that saw to every migration. Every other alert rests on those rounds. */
+/** Counts a tick of the timer that saw to every migration. Every other alert rests on those ticks. */
 export function recordTimerTick(): void {
   metrics.getMeter('cqlferry').createCounter('cqlferry.timer.rounds').add(1);
 }

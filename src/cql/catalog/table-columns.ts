@@ -1,5 +1,4 @@
-import type { Column, ColumnKind, TableDefinition } from '../schema.js';
-import { type ColumnMask, quoteText } from '../schema.js';
+import { type Column, type ColumnKind, type ColumnMask, quoteText, type TableDefinition } from '../schema.js';
 import type { SystemRow } from '../session.js';
 import { parseType, quoteName, type UserTypeLookup } from '../types.js';
 

@@ -50,8 +50,8 @@ export class RowLookup {
     const results: (FoundRow | undefined)[] = [];
     for (const key of keys) {
       const row = found?.rows.get(keyId(key));
-      const isSettled = row || (found?.complete && key.length === this.layout.keyCount);
-      results.push(isSettled ? row : await this.find(key));
+      const isAnswered = row || (found?.complete && key.length === this.layout.keyCount);
+      results.push(isAnswered ? row : await this.find(key));
     }
     return results;
   }

@@ -1,7 +1,6 @@
 import { UsageError } from '../../support/errors.js';
 import { decodeText } from '../common/encoding.js';
-import type { Conf } from './conf.js';
-import { NO_BUNDLES, placeOf } from './conf.js';
+import { type Conf, NO_BUNDLES, placeOf } from './conf.js';
 import { plainValue, readFlag, readNumber } from './entries.js';
 import { openTrustStore, readNamedFile } from './key-stores.js';
 

@@ -12,7 +12,7 @@ export interface KeyAndCertificate {
 const JKS_MAGIC = Buffer.from('feedfeed', 'hex');
 const JCEKS_MAGIC = Buffer.from('cececece', 'hex');
 
-export function isJks(bytes: Buffer): boolean {
+function isJks(bytes: Buffer): boolean {
   return [JKS_MAGIC, JCEKS_MAGIC].some((magic) => magic.equals(bytes.subarray(0, 4)));
 }
 

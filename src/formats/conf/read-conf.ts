@@ -1,8 +1,7 @@
 import { dirname } from 'node:path';
 import { UsageError } from '../../support/errors.js';
 import { readSettingsFile } from '../common/settings-file.js';
-import type { Conf } from './conf.js';
-import { NO_BUNDLES } from './conf.js';
+import { type Conf, NO_BUNDLES } from './conf.js';
 import { fromCqlshrc, isCqlshrc } from './cqlshrc.js';
 import { readSparkEntries } from './entries.js';
 import { fromSparkEntries } from './spark.js';

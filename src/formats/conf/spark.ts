@@ -1,8 +1,7 @@
 import type { TlsSettings } from '../../cql/endpoint.js';
 import { UsageError } from '../../support/errors.js';
 import { nearest } from '../../support/nearest.js';
-import type { Conf } from './conf.js';
-import { NO_BUNDLES, placeOf } from './conf.js';
+import { type Conf, NO_BUNDLES, placeOf } from './conf.js';
 import { type Entries, readFlag, readNumber } from './entries.js';
 import { openKeyStore, openTrustStore, readNamedFile, type StorePassword } from './key-stores.js';
 import { APPLIED, type AppliedKey, NOT_NEEDED } from './spark-keys.js';

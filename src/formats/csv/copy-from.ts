@@ -2,8 +2,7 @@
 // No CSV library has its rules: a backslash gives whatever follows it, in quotes or not, and a quote ends a
 // field's quoted part and not the field.
 
-import type { CsvRecord, Syntax } from './records.js';
-import { MAX_RECORD_BYTES, OVERSIZED, UNCLOSED } from './records.js';
+import { type CsvRecord, MAX_RECORD_BYTES, OVERSIZED, type Syntax, UNCLOSED } from './records.js';
 
 type State = 'start' | 'bare' | 'quoted' | 'escaped' | 'escaped in quotes' | 'after quote';
 

@@ -1,4 +1,5 @@
 import type { TableSchema } from '../../cql/schema.js';
+import { AsyncCache } from '../../support/concurrency.js';
 import { UsageError } from '../../support/errors.js';
 import type { FileFormat } from '../common/import-spec.js';
 import { MAX_LINES_ABOVE_HEADER, namesColumns } from './columns.js';
@@ -6,8 +7,7 @@ import { type Candidate, decide } from './decide.js';
 import type { Escaping } from './escapes.js';
 import { readRecords } from './open-reader.js';
 import type { CsvRecord, Syntax } from './records.js';
-import type { SampleText } from './sample.js';
-import { DOUBLED_QUOTE } from './sample.js';
+import { DOUBLED_QUOTE, type SampleText } from './sample.js';
 
 export interface EscapingChoice {
   escaping: Escaping;
@@ -39,24 +39,33 @@ export async function detectEscaping(
   const impliesCopy = fromCopy === true && !dialect;
   if (!hasEscapes && !impliesCopy) return { escaping: writers[0]! };
 
-  const all = await Promise.all(
-    [...WRITERS, 'copy-from' as const].map((each) => tryOut(text, { ...plain, escaping: each })),
-  );
-  const trialOf = (escaping: Escaping): Candidate<Escaping> => all.find(({ choice }) => choice === escaping)!;
+  const tried = new AsyncCache<Candidate<Escaping>>();
+  const candidateFor = (escaping: Escaping) => tried.get(escaping, () => tryOut(text, { ...plain, escaping }));
   const head = await readRecords(sample.head, plain, true);
   const hasHeader = head.slice(0, MAX_LINES_ABOVE_HEADER).some(({ fields }) => namesColumns(table, fields));
   // DSBulk writes a header unless it is told not to.
   const likely = writers.filter((writer) => writer !== 'dsbulk' || hasHeader || format.escape);
+  if (!impliesCopy && !dialect && escapesApostrophes(text)) likely.push('copy-from');
   const escaping = impliesCopy
-    ? (likely.find((writer) => isShownBy(text, hasEscapes, trialOf(writer))) ?? 'copy-from')
-    : chooseAmong(
-        [...likely, ...(!dialect && escapesApostrophes(text) ? ['copy-from' as const] : [])].map(trialOf),
-        sample,
-      );
+    ? ((await findFirst(likely, async (writer) => isShownBy(text, hasEscapes, await candidateFor(writer)))) ??
+      'copy-from')
+    : chooseAmong(await Promise.all(likely.map(candidateFor)), sample);
 
-  const other = (['copy-from', 'rfc4180'] as const).find((each) => differs(trialOf(each), trialOf(escaping)));
+  const chosen = await candidateFor(escaping);
+  const other = await findFirst(['copy-from', 'rfc4180'], async (each) => differs(await candidateFor(each), chosen));
   const warning = `${sample.file} is read as ${escaping}: ${MEANINGS[escaping]}. If that is wrong, pass --dialect ${other}.`;
   return { escaping, warning: other && warning };
+}
+
+/** One at a time, as each test reads the whole sample. */
+async function findFirst(
+  escapings: Escaping[],
+  test: (escaping: Escaping) => Promise<boolean>,
+): Promise<Escaping | undefined> {
+  for (const escaping of escapings) {
+    if (await test(escaping)) return escaping;
+  }
+  return undefined;
 }
 
 function writersFor({ dialect, escape: escapeCharacter, quote = '"' }: FileFormat): Escaping[] {
@@ -92,8 +101,8 @@ function escapesApostrophes(text: string): boolean {
   return quotes.includes("\\'") && 2 * quotes.length >= escapes.length;
 }
 
-function chooseAmong(trials: Candidate<Escaping>[], { file, head }: SampleText): Escaping {
-  const verdict = decide(trials);
+function chooseAmong(candidates: Candidate<Escaping>[], { file, head }: SampleText): Escaping {
+  const verdict = decide(candidates);
   if ('choice' in verdict) return verdict.choice;
   const place = verdict.line <= head.split(/\r\n|\r|\n/).length ? `in line ${verdict.line} of` : 'in';
   const writers = verdict.rivals.filter((rival) => rival !== 'copy-from');

@@ -27,7 +27,7 @@ export interface FileReading extends RowRules {
   header?: CsvRecord;
   firstLine: number;
   /** True when the sample had no backslash to learn from, and the file goes on beyond it. */
-  doubtsBackslashes: boolean;
+  hasAmbiguousBackslashes: boolean;
   bytesPerRow: number;
   warnings: string[];
   /** How its fields were matched with columns, where that was not said. It does not name the file. */
@@ -98,7 +98,7 @@ export async function detectReading(
   }
   warnings.push(...tryRows(file, rows, rules));
   const hasBackslash = [text.head, ...text.later].some((part) => part.includes('\\'));
-  const doubtsBackslashes =
+  const hasAmbiguousBackslashes =
     !sample.isScanned && !hasBackslash && syntax.escaping !== 'copy-from' && (format.dialect ?? 'cqlsh') === 'cqlsh';
   const bytesPerRow = sample.head.length / Math.max(1, rows.length);
   return {
@@ -107,7 +107,7 @@ export async function detectReading(
     syntax,
     header,
     firstLine,
-    doubtsBackslashes,
+    hasAmbiguousBackslashes,
     bytesPerRow,
     warnings,
     note,

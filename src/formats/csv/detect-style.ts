@@ -13,7 +13,7 @@ interface Question {
   types: string[];
   /** Only a value like this can bear on the answer. */
   sign: RegExp;
-  doubt: string;
+  ambiguity: string;
 }
 
 const QUESTIONS: Question[] = [
@@ -22,7 +22,7 @@ const QUESTIONS: Question[] = [
     choices: ['.', ','],
     types: ['tinyint', 'smallint', 'int', 'bigint', 'counter', 'varint', 'float', 'double', 'decimal'],
     sign: /^[^[{(]*\d,\d/,
-    doubt:
+    ambiguity:
       'a number whose comma may mark either a fraction or thousands; pass --decimal-separator , or --decimal-separator .',
   },
   {
@@ -30,14 +30,14 @@ const QUESTIONS: Question[] = [
     choices: ['dmy', 'mdy'],
     types: ['date', 'timestamp'],
     sign: /\b\d\d?[-/.]\d\d?[-/.]\d{4}/,
-    doubt: 'a date with either its day or its month first; pass --date-order dmy or --date-order mdy',
+    ambiguity: 'a date with either its day or its month first; pass --date-order dmy or --date-order mdy',
   },
   {
     setting: 'binary',
     choices: ['hex', 'base64'],
     types: ['blob'],
     sign: /^(?!0x)[^[{(]|"/i,
-    doubt: 'a blob that may be either hexadecimal or Base64; pass --binary hex or --binary base64',
+    ambiguity: 'a blob that may be either hexadecimal or Base64; pass --binary hex or --binary base64',
   },
 ];
 
@@ -50,15 +50,15 @@ export function detectStyle(file: string, records: CsvRecord[], uses: FieldUse[]
     ...{ decimalSeparator, thousandsSeparator, booleanWords, binary },
   };
 
-  for (const { setting, choices, types, sign, doubt } of QUESTIONS) {
+  for (const { setting, choices, types, sign, ambiguity } of QUESTIONS) {
     const values = valuesOfTypes(records, uses, types);
     if (style[setting] !== undefined || !values.some(({ text }) => sign.test(text))) continue;
-    const trials = choices.map((choice) => ({
+    const candidates = choices.map((choice) => ({
       choice,
       readings: new Map(values.map((value, position) => [position, tryToRead(value, { ...style, [setting]: choice })])),
     }));
-    const verdict = decide(trials);
-    if ('rivals' in verdict) throw new UsageError(`Line ${values[verdict.line]!.line} of ${file} has ${doubt}`);
+    const verdict = decide(candidates);
+    if ('rivals' in verdict) throw new UsageError(`Line ${values[verdict.line]!.line} of ${file} has ${ambiguity}`);
     if (verdict.isProven) Object.assign(style, { [setting]: verdict.choice });
   }
   if (format.dialect === 'dsbulk' && !valuesOfTypes(records, uses, ['blob']).some(({ text }) => text.includes('0x'))) {

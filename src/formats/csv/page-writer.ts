@@ -5,8 +5,7 @@ import { isCounter, isMultiCell } from '../../cql/types.js';
 import { type Oddity, ValueFormatter } from '../values/format-value.js';
 import { isTextType } from '../values/parse-scalar.js';
 import { splitInstant } from '../values/times.js';
-import type { ExportFormat } from './export-format.js';
-import { formatRecord } from './export-format.js';
+import { type ExportFormat, formatRecord } from './export-format.js';
 
 type Loss = Oddity | 'emptyText' | 'nullMarker' | 'lineBreak' | 'longField' | 'staticOnly' | 'formula';
 

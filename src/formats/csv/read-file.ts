@@ -37,7 +37,7 @@ export async function* readFile(
       if (record.line < reading.firstLine || isBlank(record) || repeatsHeader(record, reading)) continue;
       if (++seen <= skipRows) continue;
       if (seen > skipRows + maxRows) return;
-      const row = findDoubt(record, reading, decoder.hasMetBadBytes) ?? readRow(record, reading);
+      const row = findAmbiguity(record, reading, decoder.hasMetBadBytes) ?? readRow(record, reading);
       if ('cells' in row) {
         yield row;
       } else {
@@ -54,7 +54,7 @@ function repeatsHeader({ fields }: CsvRecord, { header }: FileReading): boolean 
   return fields.every((field, position) => field.replace(/^\ufeff/, '') === header.fields[position]);
 }
 
-function findDoubt({ fields }: CsvRecord, reading: FileReading, hasMetBadBytes: boolean): ReadRow | undefined {
+function findAmbiguity({ fields }: CsvRecord, reading: FileReading, hasMetBadBytes: boolean): ReadRow | undefined {
   const about = (character: string, reason: string): ReadRow | undefined => {
     const position = fields.findIndex((field) => field.includes(character));
     const use = reading.uses[position];
@@ -62,7 +62,7 @@ function findDoubt({ fields }: CsvRecord, reading: FileReading, hasMetBadBytes: 
   };
   const badBytes = hasMetBadBytes && about('\ufffd', `it has bytes that are not ${reading.encoding}; see --encoding`);
   if (badBytes) return badBytes;
-  return reading.doubtsBackslashes
+  return reading.hasAmbiguousBackslashes
     ? about('\\', 'its backslash can be read in more than one way; pass --dialect')
     : undefined;
 }

@@ -1,13 +1,11 @@
 // Index.db lists an SSTable's partitions: a 2-byte length, the key, a position in the data, and a size to skip.
 // It has no checksum, so it is held against the count in the statistics, the order of tokens and the summary.
 
-import type { FileHandle } from 'node:fs/promises';
-import { open } from 'node:fs/promises';
+import { type FileHandle, open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { intBytes, readUnsignedVint } from '../../cql/bytes.js';
 import { keyOrderOf } from '../../cql/driver-tokens.js';
-import type { Descriptor } from './components.js';
-import { componentName, UnreadableFileError } from './components.js';
+import { componentName, type Descriptor, UnreadableFileError } from './components.js';
 import type { Statistics } from './statistics-file.js';
 
 interface Entry {

@@ -1,7 +1,6 @@
 // Statistics.db starts with a table of its parts. Two are read here: the partitioner's name, and the statistics proper.
 
-import type { Descriptor } from './components.js';
-import { UnreadableFileError } from './components.js';
+import { type Descriptor, UnreadableFileError } from './components.js';
 
 /** A place in a node's commit log, as 24 hexadecimal digits, so that later places sort later. */
 export type LogPosition = string;

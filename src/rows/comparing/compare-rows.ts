@@ -1,10 +1,8 @@
 import type { Layout, LayoutColumn } from '../../cql/rows/layout.js';
-import type { Cell, Row } from '../../cql/rows/row.js';
-import { liveAt, NEVER, pairCells, sameExpiry } from '../../cql/rows/row.js';
+import { type Cell, liveAt, NEVER, pairCells, type Row, sameExpiry } from '../../cql/rows/row.js';
 import { isList } from '../../cql/types.js';
 import type { TimeScope } from '../../model/record.js';
-import type { DifferenceKind } from '../../model/status-schema.js';
-import { DIFFERENCE_KINDS } from '../../model/status-schema.js';
+import { DIFFERENCE_KINDS, type DifferenceKind } from '../../model/status-schema.js';
 import type { TimePolicy } from '../../model/time-policy.js';
 import { nowInSeconds } from '../../support/time.js';
 import { flatten } from '../row-change.js';
@@ -135,7 +133,7 @@ function compareTimes(wanted: Cell, held: Cell, expectations: Expectations): Dif
   return sameExpiry(wanted, held, tolerance) ? (byWritetime ?? 'delayedExpiries') : 'ttl';
 }
 
-/** An older writetime on the target is a difference that a sync or a repair mends, unless dual writes keep making them. */
+/** An older writetime on the target is a difference that a sync or a repair fixes, unless dual writes keep making them. */
 function compareWritetimes(wanted: Cell, held: Cell, expectations: Expectations): 'writetime' | Allowance | undefined {
   if (!writetimesAreCompared(expectations)) return undefined;
   const { policy, writetimeGrowth, liftedThrough } = expectations;

@@ -3,12 +3,11 @@
 
 import { createHash } from 'node:crypto';
 import type { Cell, Row } from '../../cql/rows/row.js';
-import type { Expectations, Finding } from './compare-rows.js';
-import { findingsByColumn } from './compare-rows.js';
+import { type Expectations, type Finding, findingsByColumn } from './compare-rows.js';
 
-interface Doubt {
+interface OpenDifference {
   finding: Finding;
-  /** The column on the target when the doubt arose. */
+  /** The column on the target when it first differed. */
   heldAtFirst: string;
   sourceValues: Set<string>;
 }
@@ -17,15 +16,15 @@ export class ConvergingRows {
   /** False when the last reading found both rows as the one before had. */
   hasMoved = true;
 
-  /** By column. A row that one side lacks has a single doubt, with none. */
-  private doubts?: Map<string | undefined, Doubt>;
+  /** By column. A row that one side lacks has a single one, under no column. */
+  private differences?: Map<string | undefined, OpenDifference>;
   private last?: string;
 
   constructor(private readonly expectations: Expectations) {}
 
   /** What has differed in every reading so far. */
   get findings(): Finding[] {
-    return Array.from(this.doubts?.values() ?? [], ({ finding }) => finding);
+    return Array.from(this.differences?.values() ?? [], ({ finding }) => finding);
   }
 
   add(source: Row | undefined, actual: Row | undefined): void {
@@ -39,21 +38,22 @@ export class ConvergingRows {
 
     const found = findingsByColumn(source, actual, this.expectations);
     const lacksRow = found.some(({ column }) => column === undefined);
-    if (!this.doubts || this.doubts.has(undefined)) {
-      const doubtOf = (finding: Finding): Doubt => ({
+    if (!this.differences || this.differences.has(undefined)) {
+      const open = (finding: Finding): OpenDifference => ({
         finding,
         heldAtFirst: held(finding.column),
         sourceValues: new Set([values(expected, finding.column)]),
       });
-      this.doubts = new Map(found.map((finding) => [finding.column, doubtOf(finding)]));
+      this.differences = new Map(found.map((finding) => [finding.column, open(finding)]));
       return;
     }
-    for (const [column, doubt] of lacksRow ? [] : this.doubts) {
+    for (const [column, difference] of lacksRow ? [] : this.differences) {
       const finding = found.find((each) => each.column === column);
-      doubt.sourceValues.add(values(expected, column));
-      const hasCaughtUp = held(column) !== doubt.heldAtFirst && doubt.sourceValues.has(values(actual, column));
-      if (!finding || (hasCaughtUp && finding.kind !== 'ttl')) this.doubts.delete(column);
-      else doubt.finding = finding;
+      difference.sourceValues.add(values(expected, column));
+      const hasCaughtUp =
+        held(column) !== difference.heldAtFirst && difference.sourceValues.has(values(actual, column));
+      if (!finding || (hasCaughtUp && finding.kind !== 'ttl')) this.differences.delete(column);
+      else difference.finding = finding;
     }
   }
 }

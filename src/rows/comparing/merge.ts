@@ -1,6 +1,5 @@
 import type { Layout } from '../../cql/rows/layout.js';
-import type { RowPage } from '../../cql/rows/page.js';
-import { hasTtl } from '../../cql/rows/page.js';
+import { hasTtl, type RowPage } from '../../cql/rows/page.js';
 import type { RowOrder } from '../../cql/rows/row-order.js';
 import type { RowStream, StreamRow } from './row-stream.js';
 
@@ -61,7 +60,7 @@ const SAME_READING_MS = 1000;
  * How many rows from these places on are the same byte for byte, as far as one or two comparisons show.
  * 0 means that the first pair needs a closer look.
  */
-export function countSameRows(a: RowPage, aIndex: number, b: RowPage, bIndex: number): number {
+function countSameRows(a: RowPage, aIndex: number, b: RowPage, bIndex: number): number {
   const haveSameBytes = (rows: number): boolean =>
     a.bytes.compare(
       b.bytes,

@@ -5,8 +5,7 @@ import { fieldPath } from '../../cql/rows/row-codec.js';
 import { isCounter, isList } from '../../cql/types.js';
 import type { Ability } from '../../model/abilities.js';
 import type { RowNote } from '../../store/chunk.js';
-import type { Lifts } from './lifts.js';
-import { cellName, highest, liftOf, outrank, raise } from './lifts.js';
+import { cellName, highest, type Lifts, liftOf, outrank, raise } from './lifts.js';
 import { hasFieldCells, timesOfWhole } from './whole-values.js';
 
 /** One column of a row, before and after. */

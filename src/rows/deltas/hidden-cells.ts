@@ -1,9 +1,7 @@
 import type { Layout } from '../../cql/rows/layout.js';
-import type { Cell, Row } from '../../cql/rows/row.js';
-import { byPath } from '../../cql/rows/row.js';
+import { byPath, type Cell, type Row } from '../../cql/rows/row.js';
 import { isCounter, isList } from '../../cql/types.js';
-import type { Lifts } from './lifts.js';
-import { cellName, WHOLE_ROW } from './lifts.js';
+import { cellName, type Lifts, WHOLE_ROW } from './lifts.js';
 import type { RowDelta } from './row-delta.js';
 
 /** The highest writetime at which cqlferry may have left a tombstone over a cell of a column, or over the row. */

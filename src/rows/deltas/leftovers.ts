@@ -1,13 +1,10 @@
 import type { Layout } from '../../cql/rows/layout.js';
-import type { Cell, Row } from '../../cql/rows/row.js';
-import { cellsOf, groupByValue, newestWritetime, pairCells } from '../../cql/rows/row.js';
+import { type Cell, cellsOf, groupByValue, newestWritetime, pairCells, type Row } from '../../cql/rows/row.js';
 import { compareNumbers } from '../../cql/rows/value-order.js';
 import { isList } from '../../cql/types.js';
 import type { RowChange } from '../row-change.js';
-import type { Lifts } from './lifts.js';
-import { cellName, highest, WHOLE_ROW } from './lifts.js';
-import type { RowDelta } from './row-delta.js';
-import { bury } from './row-delta.js';
+import { cellName, highest, type Lifts, WHOLE_ROW } from './lifts.js';
+import { bury, type RowDelta } from './row-delta.js';
 
 /** Writetimes that tell the leftovers of a race from an application's newer writes. */
 export interface DualWrites {

@@ -1,6 +1,5 @@
 // A cell is lifted when it is written above its own writetime, because an earlier write of cqlferry's would hide it.
-import type { Cell } from '../../cql/rows/row.js';
-import { EXPIRY_TOLERANCE_SECONDS, NEVER } from '../../cql/rows/row.js';
+import { type Cell, EXPIRY_TOLERANCE_SECONDS, NEVER } from '../../cql/rows/row.js';
 import type { RowNote } from '../../store/chunk.js';
 
 /** Writetimes by `cellName`. */

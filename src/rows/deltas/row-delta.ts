@@ -4,12 +4,9 @@ import { cellsOf, EXPIRY_TOLERANCE_SECONDS, liveAt, newestWritetime, sameExpiry 
 import { isList } from '../../cql/types.js';
 import { LOWEST_SAFE_WRITETIME } from '../../model/abilities.js';
 import type { RowNote } from '../../store/chunk.js';
-import type { RowChange } from '../row-change.js';
-import { KEY_ONLY_WRITETIME, markerOf } from '../row-change.js';
-import type { DeltaRules } from './column-delta.js';
-import { columnDelta } from './column-delta.js';
-import type { Lifts } from './lifts.js';
-import { cellName, highest, storeLifts, toWritetime, WHOLE_ROW } from './lifts.js';
+import { KEY_ONLY_WRITETIME, markerOf, type RowChange } from '../row-change.js';
+import { columnDelta, type DeltaRules } from './column-delta.js';
+import { cellName, highest, type Lifts, storeLifts, toWritetime, WHOLE_ROW } from './lifts.js';
 
 export interface RowDelta {
   /** Left out when the target needs no write. */

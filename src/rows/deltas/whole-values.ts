@@ -1,7 +1,6 @@
 // For a target that can write a user type only as a whole.
 import type { Layout } from '../../cql/rows/layout.js';
-import type { Cell, Times } from '../../cql/rows/row.js';
-import { newestWritetime } from '../../cql/rows/row.js';
+import { type Cell, newestWritetime, type Times } from '../../cql/rows/row.js';
 import type { CqlType } from '../../cql/types.js';
 import type { RowChange } from '../row-change.js';
 import { highest } from './lifts.js';

@@ -1,11 +1,9 @@
 // Brings the rows of both sides into one form, in which equal bytes mean that `compareRows` finds no difference.
 import { Layout } from '../../cql/rows/layout.js';
 import { RowPage } from '../../cql/rows/page.js';
-import type { Cell, Row } from '../../cql/rows/row.js';
-import { NEVER } from '../../cql/rows/row.js';
+import { type Cell, NEVER, type Row } from '../../cql/rows/row.js';
 import { encodeRow } from '../../cql/rows/row-codec.js';
-import type { Expectations } from '../comparing/compare-rows.js';
-import { hasFixedTtl, timesAreCompared } from '../comparing/compare-rows.js';
+import { type Expectations, hasFixedTtl, timesAreCompared } from '../comparing/compare-rows.js';
 import { flatten, withTimes } from '../row-change.js';
 import type { DigestSide } from './digest-entries.js';
 

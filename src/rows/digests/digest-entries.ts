@@ -1,11 +1,10 @@
 // A row's entry: its size, its side, its source key, a digest of its cells, and when those that expire do.
-import type { ByteWriter } from '../../cql/bytes.js';
-import { lengthAt, splitValues } from '../../cql/bytes.js';
+import { type ByteWriter, lengthAt, splitValues } from '../../cql/bytes.js';
 import { EXPIRY_TOLERANCE_SECONDS } from '../../cql/rows/row.js';
 
 export type DigestSide = 'source' | 'target';
 
-export const DIGEST_BYTES = 16;
+const DIGEST_BYTES = 16;
 
 const OFFSET = { flags: 4, keySize: 5, key: 9 };
 const FLAG = { target: 1, counted: 2 };

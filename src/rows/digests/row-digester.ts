@@ -3,11 +3,9 @@ import { ByteWriter, lengthAt, skipValues } from '../../cql/bytes.js';
 import type { Layout } from '../../cql/rows/layout.js';
 import type { RowPage } from '../../cql/rows/page.js';
 import { isMultiCell } from '../../cql/types.js';
-import type { Expectations } from '../comparing/compare-rows.js';
-import { writetimesAreCompared } from '../comparing/compare-rows.js';
+import { type Expectations, writetimesAreCompared } from '../comparing/compare-rows.js';
 import { comparedLayout, toComparable } from './comparable-rows.js';
-import type { DigestEntry, DigestSide } from './digest-entries.js';
-import { writeEntry } from './digest-entries.js';
+import { type DigestEntry, type DigestSide, writeEntry } from './digest-entries.js';
 
 type TimeSlot = 'not compared' | 'single' | 'list';
 

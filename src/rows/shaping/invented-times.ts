@@ -1,6 +1,5 @@
 import type { Layout } from '../../cql/rows/layout.js';
-import type { Columns, Row } from '../../cql/rows/row.js';
-import { cellsOf, NEVER } from '../../cql/rows/row.js';
+import { type Columns, cellsOf, NEVER, type Row } from '../../cql/rows/row.js';
 import { isCounter } from '../../cql/types.js';
 import type { InventedTimes } from '../../model/plan.js';
 import { markerOf, withTimes } from '../row-change.js';

@@ -1,6 +1,5 @@
 import type { RowPage } from '../../cql/rows/page.js';
-import type { Row } from '../../cql/rows/row.js';
-import { newestWritetime } from '../../cql/rows/row.js';
+import { newestWritetime, type Row } from '../../cql/rows/row.js';
 import { joinCells } from '../../cql/rows/row-codec.js';
 import { compareValues } from '../../cql/rows/value-order.js';
 import { isKey } from '../../cql/schema.js';

@@ -1,8 +1,7 @@
 import { NO_BYTES } from '../../cql/bytes.js';
 import { routingKey } from '../../cql/ring.js';
 import { Layout } from '../../cql/rows/layout.js';
-import type { RowPage } from '../../cql/rows/page.js';
-import { hasTtl } from '../../cql/rows/page.js';
+import { hasTtl, type RowPage } from '../../cql/rows/page.js';
 import { type Columns, NEVER, type Row } from '../../cql/rows/row.js';
 import { decodeRow } from '../../cql/rows/row-codec.js';
 import { isKey } from '../../cql/schema.js';

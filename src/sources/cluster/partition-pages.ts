@@ -1,9 +1,7 @@
 import type { Channel } from '../../cql/channel.js';
-import type { ScanRequest } from '../../cql/reading/scan.js';
-import { recyclePage } from '../../cql/reading/scan.js';
+import { recyclePage, type ScanRequest } from '../../cql/reading/scan.js';
 import { RowPage } from '../../cql/rows/page.js';
-import type { Cursor } from '../../model/unit.js';
-import { encodeKey } from '../../model/unit.js';
+import { type Cursor, encodeKey } from '../../model/unit.js';
 import type { RowFilter } from '../../rows/shaping/row-filter.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { sumOf } from '../../support/sum.js';

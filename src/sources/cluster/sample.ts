@@ -115,7 +115,7 @@ function summarise(ranges: SampledRange[]): TableSample {
 const PARTITIONS_READ = 256;
 
 /** Estimates a table's partitions from how much of the ring its first keys cover. It reads none of their rows. */
-export async function countPartitions(
+async function countPartitions(
   channel: Channel,
   table: TableMapping,
   ring: Exclude<Ring, 'unsplittable'>,

@@ -5,8 +5,7 @@ import { Slicer } from '../../cql/reading/slicer.js';
 import type { Ring } from '../../cql/ring.js';
 import type { Layout } from '../../cql/rows/layout.js';
 import type { TableName } from '../../cql/schema.js';
-import type { Cursor, Span } from '../../model/unit.js';
-import { decodeKey } from '../../model/unit.js';
+import { type Cursor, decodeKey, type Span } from '../../model/unit.js';
 import { PermanentError } from '../../support/errors.js';
 import type { RangeSplitter, SourcePage, SplitRules } from '../common/source.js';
 

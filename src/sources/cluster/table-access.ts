@@ -1,5 +1,4 @@
-import type { ChannelOptions, Gate } from '../../cql/channel.js';
-import { Channel } from '../../cql/channel.js';
+import { Channel, type ChannelOptions, type Gate } from '../../cql/channel.js';
 import { displayName, type TableName } from '../../cql/schema.js';
 import type { Session } from '../../cql/session.js';
 import { pageRowsUnder, type RequestUnitCap } from '../../targets/common/target.js';

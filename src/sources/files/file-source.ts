@@ -1,7 +1,6 @@
 import { readTable } from '../../cql/catalog/read-keyspace.js';
 import type { LayoutColumn } from '../../cql/rows/layout.js';
-import type { Column, TableDefinition } from '../../cql/schema.js';
-import { displayName, isKey } from '../../cql/schema.js';
+import { type Column, displayName, isKey, type TableDefinition } from '../../cql/schema.js';
 import type { Session } from '../../cql/session.js';
 import { isCounter } from '../../cql/types.js';
 import type { ImportSpec } from '../../formats/common/import-spec.js';
@@ -11,8 +10,7 @@ import { PermanentError } from '../../support/errors.js';
 import type { Measurement, RangeReader, RangeRequest, Source, SourceSetting } from '../common/source.js';
 import { unsampled } from '../common/source.js';
 import { displayNameOfFile } from './file-bytes.js';
-import type { PagedFile } from './file-pages.js';
-import { filePages } from './file-pages.js';
+import { filePages, type PagedFile } from './file-pages.js';
 import { ImportFiles } from './import-files.js';
 
 /** Files to import into one existing table. Each file is one range. */

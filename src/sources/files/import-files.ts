@@ -1,9 +1,7 @@
 import type { TableSchema } from '../../cql/schema.js';
 import type { ImportSpec } from '../../formats/common/import-spec.js';
-import type { FileReading } from '../../formats/csv/detect-reading.js';
-import { detectReading } from '../../formats/csv/detect-reading.js';
-import type { FileRow } from '../../formats/csv/read-file.js';
-import { readFile } from '../../formats/csv/read-file.js';
+import { detectReading, type FileReading } from '../../formats/csv/detect-reading.js';
+import { type FileRow, readFile } from '../../formats/csv/read-file.js';
 import { sampleFile } from '../../formats/csv/sample.js';
 import type { Store } from '../../store/store.js';
 import { displayNameOfFile, fileBytes, statFile } from './file-bytes.js';

@@ -58,7 +58,7 @@ export class Governor {
       noteFailure(error, 1);
       throw error;
     } finally {
-      pacer.settle(cost, charge, accepted);
+      pacer.release(cost, charge, accepted);
       if (sentAt !== undefined) cap?.limiter.adjust(charge - cost);
     }
   }

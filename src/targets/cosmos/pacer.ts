@@ -25,7 +25,7 @@ export class Pacer implements BudgetShare {
   private pausedUntil = 0;
   private inFlight = 0;
   private costInFlight = 0;
-  private settledAt = Number.NEGATIVE_INFINITY;
+  private lastAnswerAt = Number.NEGATIVE_INFINITY;
   private rateElsewhere = 0;
   private tolerance = 0;
 
@@ -46,7 +46,7 @@ export class Pacer implements BudgetShare {
   }
 
   get isBusy(): boolean {
-    return this.limiter.hasBacklog || this.inFlight > 0 || performance.now() - this.settledAt < IDLE_MS;
+    return this.limiter.hasBacklog || this.inFlight > 0 || performance.now() - this.lastAnswerAt < IDLE_MS;
   }
 
   shift(change: number, total: number): void {
@@ -59,18 +59,18 @@ export class Pacer implements BudgetShare {
     this.rateElsewhere = 0;
   }
 
-  /** Waits for a turn. Every turn must end in `settle`. */
+  /** Waits for a turn. Every turn must end in `release`. */
   acquire(cost: number, signal?: AbortSignal): Promise<void> {
     this.estimate.advance(performance.now(), this.limiter.hasBacklog);
     return this.limiter.acquire(cost, signal);
   }
 
   /** `accepted` counts the turn's requests that succeeded, and `charge` leaves out those that were turned away. */
-  settle(cost: number, charge: number, accepted: number): void {
+  release(cost: number, charge: number, accepted: number): void {
     this.inFlight--;
     this.costInFlight -= cost;
-    this.settledAt = performance.now();
-    this.estimate.accepted(this.settledAt, charge);
+    this.lastAnswerAt = performance.now();
+    this.estimate.accepted(this.lastAnswerAt, charge);
     if (accepted > 0 && charge > 0) {
       const recentRequests = (TOLERATED_SECONDS * this.rate * accepted) / charge;
       this.tolerance = Math.min(this.tolerance + TOLERATED_SHARE * accepted, TOLERATED_SHARE * recentRequests);

@@ -1,17 +1,14 @@
 import type { Channel } from '../../cql/channel.js';
 import { RowLookup } from '../../cql/reading/lookup.js';
 import type { PageSizer, ScanRequest } from '../../cql/reading/scan.js';
-import type { Ring, TokenRange } from '../../cql/ring.js';
-import { detectRing } from '../../cql/ring.js';
-import type { LayoutColumn } from '../../cql/rows/layout.js';
-import { detectTimes, Layout } from '../../cql/rows/layout.js';
+import { detectRing, type Ring, type TokenRange } from '../../cql/ring.js';
+import { detectTimes, Layout, type LayoutColumn } from '../../cql/rows/layout.js';
 import type { Session } from '../../cql/session.js';
 import type { Ability } from '../../model/abilities.js';
 import type { TableMapping } from '../../model/plan.js';
 import { hasFieldCells } from '../../rows/deltas/whole-values.js';
 import { AsyncCache } from '../../support/concurrency.js';
-import type { RequestUnitCap } from '../common/target.js';
-import { pageRowsUnder } from '../common/target.js';
+import { pageRowsUnder, type RequestUnitCap } from '../common/target.js';
 
 // What the target says of a table's times is asked once for each plan, not once for each activity.
 const layouts = new WeakMap<TableMapping, AsyncCache<Layout>>();

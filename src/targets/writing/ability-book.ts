@@ -1,5 +1,4 @@
-import type { Abilities, Ability } from '../../model/abilities.js';
-import { lackedIn } from '../../model/abilities.js';
+import { type Abilities, type Ability, lackedIn } from '../../model/abilities.js';
 import { KeyedQueue } from '../../support/concurrency.js';
 
 export interface AbilityStore {

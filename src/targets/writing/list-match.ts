@@ -1,5 +1,4 @@
-import type { Cell } from '../../cql/rows/row.js';
-import { groupByValue } from '../../cql/rows/row.js';
+import { type Cell, groupByValue } from '../../cql/rows/row.js';
 import type { Ability } from '../../model/abilities.js';
 import type { AlignmentRules, Element, Slot } from './list-alignment.js';
 

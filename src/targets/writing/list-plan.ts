@@ -40,7 +40,7 @@ export function planList(state: ListState): ListPlan {
   const { wanted, previous = [], held, comparesWritetime, lastWrite } = state;
   if (held.length === 0 && !lastWrite) return { ...NO_WRITES, appends: wanted };
   const newest = newestWritetime(wanted.concat(previous));
-  if (newest === undefined || (lastWrite && isSettled(state, lastWrite))) return NO_WRITES;
+  if (newest === undefined || (lastWrite && hasLanded(state, lastWrite))) return NO_WRITES;
 
   const match = matchList(state, newest);
   const price = (alignment: Alignment): PricedPlan => pricePlan(alignment, match, state, newest);
@@ -68,7 +68,7 @@ function isPossible({ prepends, overwrites, removals }: ListPlan, { lacked = [] 
   return overwrites.length + removals.length === 0 || !lacked.includes('listIndexes');
 }
 
-function isSettled({ wanted, held, comparesWritetime }: ListState, lastWrite: ListWrite): boolean {
+function hasLanded({ wanted, held, comparesWritetime }: ListState, lastWrite: ListWrite): boolean {
   if (comparesWritetime)
     return haveSameValues(held, wanted) && held.every((cell, at) => cell.writetime === wanted[at]!.writetime);
   // Without writetimes, another writer's newer element shows only by outlasting its removal.

@@ -51,7 +51,7 @@ export class PlainWriter {
     let sent: ReturnType<PlainRows['toFrames']> | undefined;
     const build = (): Request => {
       sent = from.plainRows.toFrames(sent ?? { indexes, starts: starts ?? [0] }, this.framing());
-      // With every row expired there is no frame, which is a pipeline of none.
+      // With every row expired there is no frame, which is an empty pipeline.
       const count = starts || sent.starts.length === 0 ? sent.starts.length : undefined;
       return { frame: sent.frames, statements: [this.options.insert], count };
     };

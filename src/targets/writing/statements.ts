@@ -5,8 +5,7 @@ import { type Cell, type Columns, NEVER, type Row, type Times } from '../../cql/
 import { joinCells } from '../../cql/rows/row-codec.js';
 import { qualifiedName, type TableName } from '../../cql/schema.js';
 import { quoteName } from '../../cql/types.js';
-import type { Ability } from '../../model/abilities.js';
-import { LOWEST_SAFE_WRITETIME } from '../../model/abilities.js';
+import { type Ability, LOWEST_SAFE_WRITETIME } from '../../model/abilities.js';
 import type { TimePolicy } from '../../model/time-policy.js';
 import { hasFieldCells } from '../../rows/deltas/whole-values.js';
 import { nowInSeconds } from '../../support/time.js';
