@@ -1,9 +1,9 @@
 // What each button of a migration's page sends. Whatever writes or deletes has a question, with its direction.
 
 import type { MigrationStatus } from '../model/status-schema.js';
+import { formatSeconds } from '../presentation/format.js';
+import { describeCleaningRisk, describeDirection } from '../presentation/sentences.js';
 import { LIMITS } from './controls.js';
-import { describeCleaningRisk, describeDirection } from './direction-text.js';
-import { duration } from './format.js';
 import type { Filled } from './inputs.js';
 
 export interface Action {
@@ -44,7 +44,7 @@ export function actionFor(name: string, status: MigrationStatus, filled: Filled)
       );
     }
     case 'cutover': {
-      const takes = expectedWriteStop ? ` It should take about ${duration(expectedWriteStop.seconds)}.` : '';
+      const takes = expectedWriteStop ? ` It should take about ${formatSeconds(expectedWriteStop.seconds)}.` : '';
       const need = live
         ? 'Every writer must write to both sides.'
         : `Every writer to ${source} must be stopped first.${takes}`;

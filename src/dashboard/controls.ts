@@ -1,11 +1,13 @@
 // The forms that act on a migration. Each keeps its shape from one drawing to the next, so that what is typed stays.
 
 import type { MigrationStatus } from '../model/status-schema.js';
+import { describeWriteStop } from '../presentation/sentences.js';
 import { type Child, html } from './dom.js';
-import { duration } from './format.js';
 import { checkbox, choice, field, numberInput } from './inputs.js';
 import { CONTROLS } from './page-words.js';
-import { button, remark } from './parts.js';
+import { button, card, remark } from './parts.js';
+import { isMetered } from './progress-cards.js';
+import { isSafe } from './verdict.js';
 
 export const LIMITS = {
   maxRuPerSecond: 'Request units a second',
@@ -38,14 +40,14 @@ export function runButtons(status: MigrationStatus): HTMLElement {
 
 /** The runbook's steps after the copy, in order. */
 export function stepsCard(status: MigrationStatus): Child {
-  const { cleaned, operation, state, expectedWriteStop: stop } = status;
+  const { cleaned, operation, state, switchedAt } = status;
   const isIdle = status.exitCode !== undefined;
   if (status.source === 'files' || (operation === 'migrate' && !isIdle)) return false;
   const canCompare = isIdle && (operation !== 'migrate' || status.phase === undefined) && state !== 'planning';
   const canSync = canCompare && !cleaned;
   const step = (heading: string, text: string, ...children: Child[]): HTMLElement =>
     html('div', { class: 'step' }, html('h3', {}, heading), remark(text), children);
-  const writeStop = stop && `Expected write stop: about ${duration(stop.seconds)}. ${stop.reason}`;
+  const [writeStop] = describeWriteStop(status);
   const steps = [
     step(
       'Keep it current',
@@ -75,29 +77,28 @@ export function stepsCard(status: MigrationStatus): Child {
       'Percent of a table. Default: 20.',
       numberInput('maxDeletePercent', { min: 0, max: 100 }),
     ),
-    html('span', { hidden: !status.switchedAt }, checkbox('afterCutover', CONTROLS['--after-cutover'])),
+    html('span', { hidden: !switchedAt }, checkbox('afterCutover', CONTROLS['--after-cutover'])),
     html('span', { hidden: !status.error?.includes('repin') }, button('repin', 'Accept the clusters')),
   );
-  return html(
-    'section',
-    { class: 'card' },
-    html('h2', {}, 'Next steps'),
-    form('Next steps', html('div', { class: 'columns' }, steps), guards),
+  const stepsForm = form('Next steps', html('div', { class: 'columns' }, steps), guards);
+  // A later run may have found that the sides differ.
+  if (!switchedAt || !isSafe(status)) return card('Next steps', stepsForm);
+  const cleaning = cleaned ? '' : ' Once it runs there, press Clean to remove the staged data.';
+  return card(
+    'Next steps',
+    html('p', {}, `The cut-over has passed, so point the application at ${status.target}.${cleaning}`),
+    html('details', {}, html('summary', {}, 'Compare or write again'), stepsForm),
   );
 }
 
-export function limitsCard({ limits }: MigrationStatus): HTMLElement {
+export function limitsCard(status: MigrationStatus): HTMLElement {
   const inputs = Object.entries(LIMITS).map(([name, label]) => {
     const hint = name === 'lanes' ? 'Counts from the next run.' : 'Empty for the default.';
-    return field(label, hint, numberInput(name, { min: 0, value: limits[name as keyof typeof LIMITS] ?? '' }));
+    const input = numberInput(name, { min: 0, value: status.limits[name as keyof typeof LIMITS] ?? '' });
+    return html('div', { hidden: name === 'maxRuPerSecond' && !isMetered(status) }, field(label, hint, input));
   });
   const apply = html('button', { type: 'submit', 'data-action': 'limit' }, 'Apply limits');
-  return html(
-    'section',
-    { class: 'card' },
-    html('h2', {}, 'Limits'),
-    form('Limits', html('div', { class: 'columns narrow' }, inputs), row(apply)),
-  );
+  return card('Limits', form('Limits', html('div', { class: 'columns narrow' }, inputs), row(apply)));
 }
 
 export function tableActions({ source, exitCode, excludedTables }: MigrationStatus, names: string[]): Child {

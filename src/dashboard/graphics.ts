@@ -1,6 +1,6 @@
 import type { MigrationStatus, TableStatus } from '../model/status-schema.js';
+import { formatCount } from '../presentation/format.js';
 import { html, svg } from './dom.js';
-import { count } from './format.js';
 import { card } from './parts.js';
 
 type Point = MigrationStatus['history'][number];
@@ -41,7 +41,7 @@ export function chart(heading: string, tone: string, history: Point[], rateOf: (
     const x = (CHART.width * (Date.parse(point.at) - first)) / (last - first);
     return `${x.toFixed(1)},${(CHART.height * (1 - (0.95 * rateOf(point)) / (peak || 1))).toFixed(1)}`;
   });
-  const summary = `latest ${count(rateOf(history.at(-1)!))}, peak ${count(peak)}`;
+  const summary = `latest ${formatCount(rateOf(history.at(-1)!))}, peak ${formatCount(peak)}`;
   const frame = { viewBox: `0 0 ${CHART.width} ${CHART.height}`, preserveAspectRatio: 'none' };
   const clock = (time: number): HTMLElement => html('span', {}, new Date(time).toLocaleTimeString());
   return card(

@@ -1,8 +1,8 @@
 import { hasKey, rememberKey } from './api.js';
 import { html } from './dom.js';
 import { field } from './inputs.js';
+import type { View } from './parts.js';
 import { notice } from './parts.js';
-import type { View } from './view.js';
 
 export function keyView(onGiven: () => void): View {
   return {

@@ -1,9 +1,9 @@
 import type { MigrationList, MigrationStatus } from '../model/status-schema.js';
+import { formatMoment } from '../presentation/format.js';
 import { ask } from './api.js';
 import { type Child, html } from './dom.js';
-import { moment } from './format.js';
+import type { View } from './parts.js';
 import { card, progressBar, stateBadge, table, toneOf } from './parts.js';
-import type { View } from './view.js';
 
 function rowOf(status: MigrationStatus): (Child | number)[] {
   const { id, source, target, progress } = status;
@@ -16,7 +16,7 @@ function rowOf(status: MigrationStatus): (Child | number)[] {
     bar,
     status.rowsWritten,
     status.rowsRejected,
-    moment(status.startedAt),
+    formatMoment(status.startedAt),
   ];
 }
 
@@ -41,7 +41,7 @@ export function listView(after: string | null): View {
         html(
           'section',
           { class: 'card' },
-          table('Migrations', headings, migrations.map(rowOf), ['Last started']),
+          table('Migrations', { headings, rows: migrations.map(rowOf), textColumns: 4 }),
           more,
         ),
       ];

@@ -5,7 +5,7 @@ import { listView } from './list-view.js';
 import { migrationView } from './migration-view.js';
 import { newView } from './new-view.js';
 import { inPageWords } from './page-words.js';
-import type { View } from './view.js';
+import type { View } from './parts.js';
 
 const REFRESH_MS = 1500;
 const stage = document.querySelector<HTMLElement>('#view')!;

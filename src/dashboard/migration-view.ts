@@ -1,16 +1,16 @@
 import type { MigrationStatus, RejectedPage, VerifyReport } from '../model/status-schema.js';
+import { formatCount, formatMoment } from '../presentation/format.js';
+import { RESTART_REASONS } from '../presentation/sentences.js';
 import { actionFor } from './actions.js';
 import { ask, request } from './api.js';
 import { limitsCard, runButtons, stepsCard, tableActions } from './controls.js';
 import { html } from './dom.js';
-import { count, moment } from './format.js';
 import { Filled } from './inputs.js';
+import type { View } from './parts.js';
 import { notice, remark, stateBadge } from './parts.js';
 import { charts, overview, tablesCard } from './progress-cards.js';
-import { RESTART_REASONS } from './restart-text.js';
 import { rejectedCard, syncCard, verificationCard, watchersCard } from './result-cards.js';
 import { verdictBanner } from './verdict.js';
-import type { View } from './view.js';
 
 const REJECTED_ROWS = { step: 20, most: 1000 };
 
@@ -109,13 +109,17 @@ function notices(status: MigrationStatus): HTMLElement[] {
   const all = [
     error && notice('bad', error),
     ...failedRanges.map(({ table, range, error }) => notice('bad', `Range ${range} of ${table} failed: ${error}`)),
-    restartAt && notice('warn', `The timer starts it again at ${moment(restartAt)}, unless you pause or cancel it.`),
+    restartAt &&
+      notice('warn', `The timer starts it again at ${formatMoment(restartAt)}, unless you pause or cancel it.`),
     restart &&
       remark(
-        `Restarts by the timer: ${restarts!.count}, the last at ${moment(restart.at)}, as ${RESTART_REASONS[restart.cause]}.`,
+        `Restarts by the timer: ${restarts!.count}, the last at ${formatMoment(restart.at)}, as ${RESTART_REASONS[restart.cause]}.`,
       ),
     raised &&
-      notice('warn', `Throughput stands raised at ${count(raised.ruPerSecond)} RU/s, since ${moment(raised.since)}.`),
+      notice(
+        'warn',
+        `Throughput stands raised at ${formatCount(raised.ruPerSecond)} RU/s, since ${formatMoment(raised.since)}.`,
+      ),
     ...warnings.map((warning) => notice('warn', warning)),
     ...notes.map(remark),
     status.cleaning && remark('The staged data is being removed.'),

@@ -1,13 +1,13 @@
 import type { CheckReport } from '../model/check.js';
 import type { Forecast, MigrationStatus, Preview } from '../model/status-schema.js';
+import { describePreview } from '../presentation/sentences.js';
 import { ask } from './api.js';
-import { describePreview } from './direction-text.js';
 import { html } from './dom.js';
 import { checkbox, choice, Filled, field, numberInput, textInput } from './inputs.js';
 import { CONTROLS } from './page-words.js';
+import type { View } from './parts.js';
 import { button, notice } from './parts.js';
 import { checkCard, forecastCard } from './plan-cards.js';
-import type { View } from './view.js';
 
 export function newView(): View {
   let connections: string[] | undefined;

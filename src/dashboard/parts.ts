@@ -1,7 +1,18 @@
 import type { MigrationStatus } from '../model/status-schema.js';
+import { formatCount, formatPercent } from '../presentation/format.js';
+import type { ResultTable } from '../presentation/tables.js';
 import { type Child, html } from './dom.js';
-import { count, percent } from './format.js';
 import { inPageWords } from './page-words.js';
+
+/** One screen. */
+export interface View {
+  title: string;
+  /** Whether it is drawn again every few seconds. */
+  isLive: boolean;
+  draw(): Promise<Child[]>;
+  /** Handles a button with this `data-action`. */
+  act?(action: string, form: HTMLFormElement | null): Promise<void>;
+}
 
 export function card(heading: string, ...children: Child[]): HTMLElement {
   return html('section', { class: 'card' }, html('h2', {}, heading), children);
@@ -28,25 +39,18 @@ export function stateBadge(status: MigrationStatus): HTMLElement {
 }
 
 export function progressBar(share: number, label: string, tone = share === 1 ? 'done' : 'running'): HTMLElement {
-  return html('progress', { class: tone, max: 1, value: share, 'aria-label': label }, percent(share));
+  return html('progress', { class: tone, max: 1, value: share, 'aria-label': label }, formatPercent(share));
 }
 
-/** Numbers line up to the right, as does any column whose heading is in `rightAligned`. */
-export function table(
-  label: string,
-  headings: string[],
-  rows: (Child | number)[][],
-  rightAligned: string[] = [],
-): HTMLElement {
-  const classOf = (column: number): string | false =>
-    (typeof rows[0]?.[column] === 'number' || rightAligned.includes(headings[column]!)) && 'number';
+export function table(label: string, { headings, rows, textColumns }: ResultTable<Child | number>): HTMLElement {
+  const classOf = (column: number): string | false => column >= textColumns && 'number';
   const head = html(
     'tr',
     {},
     headings.map((heading, column) => html('th', { scope: 'col', class: classOf(column) }, heading)),
   );
   const cell = (value: Child | number, column: number): HTMLElement =>
-    html('td', { class: classOf(column) }, typeof value === 'number' ? count(value) : value);
+    html('td', { class: classOf(column) }, typeof value === 'number' ? formatCount(value) : value);
   const body = rows.map((row) => html('tr', {}, row.map(cell)));
   const content = html('table', {}, html('thead', {}, head), html('tbody', {}, body));
   // It can be scrolled on a narrow screen, so the keyboard has to reach it.

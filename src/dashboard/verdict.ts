@@ -1,6 +1,6 @@
 import type { MigrationStatus, Verification } from '../model/status-schema.js';
+import { formatMoment } from '../presentation/format.js';
 import { html } from './dom.js';
-import { moment } from './format.js';
 import { button, remark } from './parts.js';
 
 interface Verdict {
@@ -21,11 +21,15 @@ export function verdictBanner(status: MigrationStatus): HTMLElement {
   );
 }
 
+export function isSafe(status: MigrationStatus): boolean {
+  return verdictOf(status).tone === 'good';
+}
+
 function verdictOf({ cutover, verification, source, rowsRejected, state }: MigrationStatus): Verdict {
   const isNewer = verification !== undefined && verification.finishedAt > (cutover?.finishedAt ?? '');
   if (isNewer && !(verification.equal && cutover?.safe)) return verdictOfVerification(verification);
   if (cutover) {
-    const headline = `${cutover.safe ? 'Safe' : 'Not safe'} to switch, as of ${moment(cutover.finishedAt)}.`;
+    const headline = `${cutover.safe ? 'Safe' : 'Not safe'} to switch, as of ${formatMoment(cutover.finishedAt)}.`;
     return { tone: cutover.safe ? 'good' : 'bad', headline, reasons: cutover.reasons };
   }
   if (rowsRejected > 0) return { tone: 'bad', headline: 'Rows were rejected, so the target lacks them.' };
@@ -37,7 +41,7 @@ function verdictOf({ cutover, verification, source, rowsRejected, state }: Migra
 }
 
 function verdictOfVerification({ equal, samplePercent, finishedAt }: Verification): Verdict {
-  const when = moment(finishedAt);
+  const when = formatMoment(finishedAt);
   if (!equal) return { tone: 'bad', headline: `Not safe to switch: the sides were not shown equal at ${when}.` };
   const found = samplePercent < 100 ? `A check of ${samplePercent}% found no difference` : 'Both sides were equal';
   return { tone: 'plain', headline: `${found} at ${when}. Only a cut-over shows that it is safe to switch.` };

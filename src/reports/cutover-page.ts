@@ -1,5 +1,8 @@
-import { describeAllowances, describeBasis } from '../dashboard/proof-text.js';
 import type { CutoverReport, Verification } from '../model/status-schema.js';
+import { formatCount } from '../presentation/format.js';
+import { describeAllowances, describeBasis } from '../presentation/sentences.js';
+import type { ResultTable } from '../presentation/tables.js';
+import { cyclesTable, verificationTable } from '../presentation/tables.js';
 
 type Value = string | number;
 
@@ -17,13 +20,13 @@ const STYLE = `
   .number { text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap; }`;
 
 function text(value: Value): string {
-  if (typeof value === 'number') return Math.round(value).toLocaleString('en-US');
+  if (typeof value === 'number') return formatCount(value);
   return value.replace(/[&<>"']/g, (character) => ESCAPES[character]!);
 }
 
-function table(headings: string[], rows: Value[][]): string {
+function table({ headings, rows, textColumns }: ResultTable): string {
   const cell = (tag: string, value: Value, column: number): string =>
-    `<${tag}${typeof rows[0]?.[column] === 'number' ? ' class="number"' : ''}>${text(value)}</${tag}>`;
+    `<${tag}${column >= textColumns ? ' class="number"' : ''}>${text(value)}</${tag}>`;
   const line = (tag: string, values: Value[]): string =>
     `<tr>${values.map((value, column) => cell(tag, value, column)).join('')}</tr>`;
   const head = headings.length > 0 ? `<thead>${line('th', headings)}</thead>` : '';
@@ -39,29 +42,10 @@ function listSection(heading: string, items: string[]): string {
 function verificationSection(verification: Verification | undefined): string {
   if (!verification)
     return '<h2>Verification</h2><p>Not run, because no sync cycle was complete and found nothing to do.</p>';
-  const rows = verification.tables.map((each) => [
-    each.name,
-    each.rowsCompared,
-    each.rowsOnTarget ?? '',
-    each.missing,
-    each.extra,
-    each.differentValues,
-    each.differentWritetimes,
-    each.differentTtls,
-  ]);
-  const headings = [
-    'Table',
-    'Source rows',
-    'Target rows',
-    'Missing',
-    'Extra',
-    'Values differ',
-    'Writetimes differ',
-    'TTLs differ',
-  ];
+
   return [
     `<h2>Verification</h2><p>${text(describeBasis(verification).join(' '))}</p>`,
-    table(headings, rows),
+    table(verificationTable(verification)),
     listSection('Gaps', verification.gaps ?? []),
     listSection('Counted as equal', describeAllowances(verification)),
     listSection('Not compared', verification.notCompared ?? []),
@@ -78,15 +62,7 @@ export function renderCutoverPage(report: CutoverReport): string {
     ['The target is current as of', report.currentAsOf ?? 'not known'],
     ...(report.finalThroughput ? [['Final throughput', `${report.finalThroughput} RU/s for each table`]] : []),
   ];
-  const cycles = report.recentCycles.map((cycle) => [
-    `${cycle.number}${cycle.dryRun ? ' (dry run)' : ''}`,
-    cycle.startedAt,
-    cycle.inserts,
-    cycle.updates,
-    cycle.deletes,
-    cycle.requestUnits,
-    cycle.durationSeconds,
-  ]);
+
   return `<!doctype html>
 <html lang="en">
 <head>
@@ -99,11 +75,11 @@ export function renderCutoverPage(report: CutoverReport): string {
 <body>
 <h1>Cut-over report: ${text(report.id)}</h1>
 <p class="verdict ${report.safe ? 'safe">Safe to switch' : 'unsafe">Not safe to switch'}</p>
-${table([], facts)}
+${table({ headings: [], rows: facts, textColumns: 2 })}
 ${listSection('Why not', report.reasons)}
 ${verificationSection(report.verification)}
 <h2>Recent sync cycles</h2>
-${table(['Cycle', 'Started', 'Inserts', 'Updates', 'Deletes', 'Request units', 'Seconds'], cycles)}
+${table(cyclesTable(report.recentCycles))}
 ${listSection('Warnings', report.warnings)}
 </body>
 </html>

@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
-import { formatBytes } from '../dashboard/byte-size.js';
 import type { WatchApi, WatchedTable, WatcherReply, WatcherReport } from '../model/watching.js';
 import { HEARTBEAT_MS } from '../model/watching.js';
+import { formatBytes } from '../presentation/format.js';
 import { forEachConcurrently, KeyedQueue } from '../support/concurrency.js';
 import { messageOf, NotFoundError, UsageError } from '../support/errors.js';
 import { sleep } from '../support/time.js';

@@ -1,4 +1,4 @@
-import { describeCleaningRisk } from '../../dashboard/direction-text.js';
+import { describeCleaningRisk } from '../../presentation/sentences.js';
 import { type CommandDefinition, EXIT } from '../context/context.js';
 import { addYesFlag, confirm } from '../context/questions.js';
 import { addAppFlag } from '../flags/common.js';

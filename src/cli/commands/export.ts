@@ -1,6 +1,7 @@
 import { displayName } from '../../cql/schema.js';
 import { parseCopyOptions, unescapeDelimiter } from '../../formats/csv/copy-options.js';
 import { EXPORT_DIALECTS, exportFormatSchema } from '../../formats/csv/export-format.js';
+import { counted } from '../../presentation/format.js';
 import { UsageError } from '../../support/errors.js';
 import { validate } from '../../support/validate.js';
 import { type CommandDefinition, EXIT } from '../context/context.js';
@@ -9,7 +10,7 @@ import { addTableFlags, openTableOf } from '../flags/one-table.js';
 import { addFilterFlags, filtersOfOneTable } from '../flags/shapes.js';
 import { writeOutput } from '../following/output-file.js';
 import { countingProgress } from '../output/progress.js';
-import { counted, tell } from '../output/terminal.js';
+import { tell } from '../output/terminal.js';
 
 const FORMAT_FLAGS = ['dialect', 'columns', 'delimiter', 'times', 'spreadsheet'];
 const TAKEN_FROM_COPY = ['delimiter', 'quote', 'escape', 'null', 'header'];

@@ -1,24 +1,25 @@
-import { describeScan } from '../../dashboard/watch-text.js';
 import type { MigrationsApi } from '../../model/api.js';
 import type { MigrationStatus } from '../../model/status-schema.js';
+import { describeScan, describeWriteStop } from '../../presentation/sentences.js';
+import { copyTable, cyclesTable } from '../../presentation/tables.js';
 import { UsageError } from '../../support/errors.js';
 import { type CommandDefinition, type Context, EXIT } from '../context/context.js';
 import { addAppFlag } from '../flags/common.js';
 import { nextSteps } from '../following/conclude.js';
-import { describeCurrency, describeCycles } from '../output/reports.js';
+import { describeCurrency } from '../output/reports.js';
 import {
-  describeCopy,
   describeLimits,
   describeList,
   describeRejected,
   describeRejectedRow,
   describeRestarts,
   describeTrouble,
+  describeWatchers,
   headline,
 } from '../output/status.js';
+import { layOut } from '../output/table.js';
 import { printable } from '../output/terminal.js';
 import { describeGaps, verdictOf } from '../output/verification.js';
-import { describeWatchers, describeWriteStop } from '../output/watchers.js';
 
 const REJECTED_SHOWN = 20;
 const CYCLES_SHOWN = 10;
@@ -69,9 +70,9 @@ async function printOne(context: Context, api: MigrationsApi, id: string): Promi
     `From ${found.source} to ${found.target}. ${describeLimits(found)}`,
     ...(found.instanceId ? [`Run ${found.run}, orchestration ${found.instanceId}.`] : []),
     '',
-    ...describeCopy(found),
+    ...layOut(copyTable(found)),
     ...(found.notes ?? []),
-    ...describeCycles(found.cycles.slice(0, CYCLES_SHOWN)),
+    ...layOut(cyclesTable(found.cycles.slice(0, CYCLES_SHOWN))),
     ...(found.cycles[0]?.scans ?? []).map(describeScan),
     ...describeWatchers(found),
     ...describeCurrency(found),

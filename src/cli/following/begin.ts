@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import { parseRequest } from '../../control/requests/parse-request.js';
-import { describeCleaningRisk, describePreview } from '../../dashboard/direction-text.js';
 import type { MigrationsApi } from '../../model/api.js';
 import type { MigrationRequest } from '../../model/spec.js';
 import type { MigrationStatus, Preview } from '../../model/status-schema.js';
+import { describeCleaningRisk, describePreview } from '../../presentation/sentences.js';
 import { ConflictError, NotFoundError, UsageError } from '../../support/errors.js';
 import type { Context } from '../context/context.js';
 import { addYesFlag, confirm } from '../context/questions.js';

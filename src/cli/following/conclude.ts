@@ -1,8 +1,10 @@
-import { describeDirection } from '../../dashboard/direction-text.js';
 import type { MigrationStatus } from '../../model/status-schema.js';
+import { describeDirection } from '../../presentation/sentences.js';
+import { copyTable } from '../../presentation/tables.js';
 import { type Context, EXIT } from '../context/context.js';
 import { describeCutover, describeCycle } from '../output/reports.js';
-import { describeCopy, describeRejected, describeRestarts, describeTrouble, headline } from '../output/status.js';
+import { describeRejected, describeRestarts, describeTrouble, headline } from '../output/status.js';
+import { layOut } from '../output/table.js';
 import { tell } from '../output/terminal.js';
 import { describeVerification } from '../output/verification.js';
 import { saveCutoverReport } from './cutover-files.js';
@@ -56,7 +58,7 @@ export async function seeThrough(
   const isNewlyVerified = operation === 'migrate' && (status.verification?.finishedAt ?? '') >= status.startedAt;
   const verification = isNewlyVerified ? describeVerification(await api.verifyReport(id, { run })) : [];
   context.print({ ...status, rejected: rejected.rows }, () => [
-    ...(operation === 'migrate' ? [...describeCopy(status), ...(status.notes ?? [])] : []),
+    ...(operation === 'migrate' ? [...layOut(copyTable(status)), ...(status.notes ?? [])] : []),
     ...(hasNewCycle ? describeCycle(cycle, status) : []),
     ...verification,
     ...describeRejected(rejected, context.commandLine(`status ${id} --rejected`)),

@@ -1,24 +1,11 @@
-import { formatBytes } from '../../dashboard/byte-size.js';
 import type { Forecast, TableForecast } from '../../model/status-schema.js';
-import { formatTable } from './table.js';
-import { formatCount, formatSeconds } from './terminal.js';
+import { formatCount } from '../../presentation/format.js';
+import { describeCost } from '../../presentation/sentences.js';
+import { forecastTable } from '../../presentation/tables.js';
+import { layOut } from './table.js';
 
 function section(heading: string, lines: string[]): string[] {
-  return lines.length === 0 ? [] : ['', `${heading}:`, ...lines.map((line) => `  ${line}`)];
-}
-
-function rowOf(table: TableForecast): string[] {
-  const about = table.exact ? '' : '~';
-  const cost = table.requestUnits === undefined ? [] : [formatCount(table.requestUnits), formatSeconds(table.seconds!)];
-  return [
-    table.name === table.targetName ? table.name : `${table.name} -> ${table.targetName}`,
-    about + formatCount(table.rows),
-    about + formatBytes(table.bytes),
-    formatBytes(table.largestRowBytes),
-    `${formatCount(table.largestPartitionRows)} rows, ${formatBytes(table.largestPartitionBytes)}`,
-    `${(100 * table.skew).toFixed(1)}%`,
-    ...cost.map((figure) => `~${figure}`),
-  ];
+  return lines.length === 0 ? [] : [`${heading}:`, ...lines.map((line) => `  ${line}`), ''];
 }
 
 function describePartitions({ targetName, physicalPartitions = 1, finalRuPerPartition }: TableForecast): string[] {
@@ -26,23 +13,11 @@ function describePartitions({ targetName, physicalPartitions = 1, finalRuPerPart
   return [`${targetName}: ${physicalPartitions}, each left with ${formatCount(finalRuPerPartition!)} RU/s`];
 }
 
-export function describeForecast({ tables, ddl, cost, blockers, warnings, assumptions }: Forecast): string[] {
-  const headings = [
-    'Table',
-    'Rows',
-    'Size',
-    'Largest row',
-    'Largest partition',
-    'Skew',
-    ...(cost ? ['RU', 'Time'] : []),
-  ];
-  const price = cost && [
-    '',
-    `About ${formatCount(cost.requestUnits)} RU: ${formatSeconds(cost.seconds)} and USD ${cost.priceUsd.toFixed(2)} at ${formatCount(cost.ruPerSecond)} RU/s for each table.`,
-  ];
+export function describeForecast(forecast: Forecast): string[] {
+  const { tables, ddl, cost, blockers, warnings, assumptions } = forecast;
   return [
-    ...formatTable(headings, tables.map(rowOf)),
-    ...(price ?? []),
+    ...layOut(forecastTable(forecast)),
+    ...(cost ? [describeCost(cost), ''] : []),
     ...section('Physical partitions', tables.flatMap(describePartitions)),
     ...section(
       'It would run on the target',
@@ -51,7 +26,6 @@ export function describeForecast({ tables, ddl, cost, blockers, warnings, assump
     ...section('Assumptions (~ marks an estimate)', assumptions),
     ...section('Warnings', warnings),
     ...section('Blockers', blockers),
-    '',
     blockers.length > 0
       ? 'migrate would stop before writing anything.'
       : 'Nothing blocks this migration, and nothing was changed.',

@@ -1,7 +1,8 @@
 import { createRequire } from 'node:module';
 import type { MultiBar, SingleBar } from 'cli-progress';
 import type { MigrationStatus, TableStatus } from '../../model/status-schema.js';
-import { formatCount, formatSeconds, printable, tell } from './terminal.js';
+import { formatCount, formatSeconds } from '../../presentation/format.js';
+import { printable, tell } from './terminal.js';
 
 export interface Progress {
   show(status: MigrationStatus): void;

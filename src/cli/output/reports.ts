@@ -1,19 +1,19 @@
-import { describeScan } from '../../dashboard/watch-text.js';
 import type { CutoverReport, Cycle, MigrationStatus } from '../../model/status-schema.js';
-import { formatTable } from './table.js';
-import { counted, formatCount, formatSeconds } from './terminal.js';
+import { counted, formatCount } from '../../presentation/format.js';
+import { describeScan, describeWriteStop } from '../../presentation/sentences.js';
+import { cyclesTable, tableOf } from '../../presentation/tables.js';
+import { layOut } from './table.js';
 import { describeVerification } from './verification.js';
-import { describeWriteStop } from './watchers.js';
 
 export function describeCycle(cycle: Cycle, status: MigrationStatus): string[] {
-  const rows = cycle.tables.map((table) => [
-    table.name,
-    table.inserts,
-    table.updates,
-    table.deletes,
-    table.deletesHeld,
-    table.rowsRejected,
-  ]);
+  const byTable = tableOf(cycle.tables, {
+    Table: ({ name }) => name,
+    Inserts: ({ inserts }) => inserts,
+    Updates: ({ updates }) => updates,
+    Deletes: ({ deletes }) => deletes,
+    'Deletes held': ({ deletesHeld }) => deletesHeld,
+    Rejected: ({ rowsRejected }) => rowsRejected,
+  });
   const changes = [
     counted(cycle.inserts, 'insert'),
     counted(cycle.updates, 'update'),
@@ -21,9 +21,7 @@ export function describeCycle(cycle: Cycle, status: MigrationStatus): string[] {
   ];
   const cost = cycle.requestUnits > 0 ? `, for ${formatCount(cycle.requestUnits)} RU` : '';
   return [
-    ...(rows.length > 0
-      ? [...formatTable(['Table', 'Inserts', 'Updates', 'Deletes', 'Deletes held', 'Rejected'], rows), '']
-      : []),
+    ...layOut(byTable),
     `Cycle ${cycle.number}${cycle.dryRun ? ', a dry run that wrote nothing' : ''}: ${changes.join(', ')}${cost}.`,
     ...describeReading(cycle),
     ...cycle.problems.filter((problem) => !status.error?.includes(problem)),
@@ -39,22 +37,6 @@ function describeReading({ changedPartitions, rowsRead = 0, scans = [] }: Cycle)
   return [...(changedPartitions > 0 ? [`${partitions}.`] : []), ...scans.map(describeScan)];
 }
 
-export function describeCycles(cycles: Cycle[]): string[] {
-  if (cycles.length === 0) return [];
-  const rows = cycles.map((cycle) => [
-    `${cycle.number}${cycle.dryRun ? ' (dry run)' : ''}${cycle.complete ? '' : ' (incomplete)'}`,
-    ...[
-      cycle.startedAt,
-      cycle.inserts,
-      cycle.updates,
-      cycle.deletes,
-      cycle.requestUnits,
-      formatSeconds(cycle.durationSeconds),
-    ],
-  ]);
-  return [...formatTable(['Cycle', 'Started', 'Inserts', 'Updates', 'Deletes', 'RU', 'Took'], rows, 2), ''];
-}
-
 export function describeCurrency({ currentAsOf, nextSyncAt, source }: MigrationStatus): string[] {
   if (!currentAsOf || source === 'files') return [];
   return [`The target is current as of ${currentAsOf}.${nextSyncAt ? ` The next sync is due at ${nextSyncAt}.` : ''}`];
@@ -62,7 +44,7 @@ export function describeCurrency({ currentAsOf, nextSyncAt, source }: MigrationS
 
 export function describeCutover(report: CutoverReport): string[] {
   return [
-    ...describeCycles(report.recentCycles.slice(0, report.cycles).reverse()),
+    ...layOut(cyclesTable(report.recentCycles.slice(0, report.cycles).reverse())),
     ...(report.verification ? describeVerification(report.verification) : []),
     ...report.warnings.map((warning) => `Warning: ${warning}`),
     ...report.reasons.filter((reason) => !report.verification?.gaps?.includes(reason)),

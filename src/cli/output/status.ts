@@ -1,22 +1,15 @@
-import { RESTART_REASONS } from '../../dashboard/restart-text.js';
-import type { MigrationStatus, RejectedPage, RejectedRow, TableStatus } from '../../model/status-schema.js';
-import { formatTable } from './table.js';
-import { counted, formatCount, formatSeconds } from './terminal.js';
-
-const OPTIONAL_COUNTS = {
-  rowsRejected: 'Rejected',
-  rowsFiltered: 'Filtered',
-  rowsExpired: 'Expired',
-  requestUnits: 'RU',
-  throttles: 'Throttles',
-} as const;
+import type { MigrationStatus, RejectedPage, RejectedRow } from '../../model/status-schema.js';
+import { counted, formatCount, formatPercent, formatSeconds } from '../../presentation/format.js';
+import { RESTART_REASONS } from '../../presentation/sentences.js';
+import { watchersTable } from '../../presentation/tables.js';
+import { formatTable, layOut } from './table.js';
 
 export function headline(status: MigrationStatus): string {
   const { id, state, operation, startedAt, finishedAt, secondsLeft, stopping } = status;
   const subject = operation === 'migrate' ? `Migration ${id}` : `The ${operation} of ${id}`;
   if (status.exitCode === undefined) {
     const left = secondsLeft === undefined ? '' : `, about ${formatSeconds(secondsLeft)} left`;
-    return `${subject} is ${stopping ? 'stopping' : state}: ${Math.floor(100 * status.progress)}%${left}.`;
+    return `${subject} is ${stopping ? 'stopping' : state}: ${formatPercent(status.progress)}${left}.`;
   }
   if (state !== 'completed') return `${subject} ${state === 'failed' ? 'failed' : `is ${state}`}.`;
   const took = formatSeconds((Date.parse(finishedAt ?? startedAt) - Date.parse(startedAt)) / 1000);
@@ -25,22 +18,9 @@ export function headline(status: MigrationStatus): string {
   return `${subject} completed in ${took}: ${counted(status.rowsWritten, 'row')} written to ${counted(status.tables.length, 'table')}${rejected}.`;
 }
 
-/** The first copy's counts. A column that is zero throughout is left out. */
-export function describeCopy(status: MigrationStatus): string[] {
-  if (status.tables.length === 0) return [];
-  const optional = (Object.keys(OPTIONAL_COUNTS) as (keyof typeof OPTIONAL_COUNTS)[]).filter(
-    (count) => status[count] > 0,
-  );
-  const isUnderWay = status.phase !== undefined;
-  const headings = ['Table', 'Read', 'Written', ...optional.map((count) => OPTIONAL_COUNTS[count])];
-  const rowOf = (table: TableStatus): (string | number)[] => [
-    table.name === table.targetName ? table.name : `${table.name} -> ${table.targetName}`,
-    table.rowsRead,
-    table.rowsWritten,
-    ...optional.map((count) => table[count]),
-    ...(isUnderWay ? [`${Math.floor(100 * table.progress)}%`] : []),
-  ];
-  return [...formatTable([...headings, ...(isUnderWay ? ['Done'] : [])], status.tables.map(rowOf)), ''];
+export function describeWatchers({ watchers = [] }: MigrationStatus): string[] {
+  const problems = watchers.flatMap(({ machine, problem }) => (problem ? [`On ${machine}: ${problem}`] : []));
+  return [...layOut(watchersTable(watchers)), ...problems];
 }
 
 export function describeRejectedRow({ table, key, reason }: RejectedRow): string {

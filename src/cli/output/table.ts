@@ -1,5 +1,6 @@
+import { formatCount } from '../../presentation/format.js';
+import type { ResultTable } from '../../presentation/tables.js';
 import { sumOf } from '../../support/sum.js';
-import { formatCount } from './terminal.js';
 
 const LINE_WIDTH = 80;
 const GAP = '  ';
@@ -38,6 +39,11 @@ export function formatTable(headings: string[], rows: (string | number)[][], tex
     });
     return position === 0 ? lines : ['', ...lines];
   });
+}
+
+/** The table and an empty line after it, or nothing if it has no rows. */
+export function layOut({ headings, rows, textColumns }: ResultTable): string[] {
+  return rows.length === 0 ? [] : [...formatTable(headings, rows, textColumns), ''];
 }
 
 function fold(text: string): string[] {

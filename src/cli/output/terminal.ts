@@ -9,20 +9,3 @@ export function printable(text: string): string {
 export function tell(line: string): void {
   process.stderr.write(`${printable(line)}\n`);
 }
-
-export function formatCount(count: number): string {
-  // Intl takes longer to start than a small migration takes to run.
-  return String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',');
-}
-
-export function counted(count: number, noun: string): string {
-  return `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
-}
-
-export function formatSeconds(seconds: number): string {
-  if (seconds < 10) return `${seconds.toFixed(1)}s`;
-  const whole = Math.round(seconds);
-  if (whole < 60) return `${whole}s`;
-  if (whole < 3600) return `${Math.floor(whole / 60)}m ${whole % 60}s`;
-  return `${formatCount(Math.floor(whole / 3600))}h ${Math.floor((whole % 3600) / 60)}m`;
-}

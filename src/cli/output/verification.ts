@@ -1,9 +1,10 @@
-import { describeAllowances, describeBasis } from '../../dashboard/proof-text.js';
 import type { DifferenceSample, Verification, VerifyReport } from '../../model/status-schema.js';
 import { differencesLeft } from '../../model/verification.js';
+import { counted } from '../../presentation/format.js';
+import { describeAllowances, describeBasis } from '../../presentation/sentences.js';
+import { verificationTable } from '../../presentation/tables.js';
 import { sumOf } from '../../support/sum.js';
-import { formatTable } from './table.js';
-import { counted } from './terminal.js';
+import { layOut } from './table.js';
 
 const KINDS = {
   missing: 'missing',
@@ -46,16 +47,8 @@ export function describeGaps({ gaps = [] }: Verification, said = ''): string[] {
 
 export function describeVerification(verification: Verification | VerifyReport): string[] {
   const { tables, notCompared = [], schemaDifferences = [] } = verification;
-  const hasRepairs = tables.some((table) => table.repaired + table.extraDeleted + table.hidden > 0);
-  const rows = tables.map((table) => [
-    ...[table.name, table.rowsCompared, table.rowsOnTarget ?? '', table.missing, table.extra],
-    ...[table.differentValues, table.differentWritetimes, table.differentTtls],
-    ...(hasRepairs ? [table.repaired, table.extraDeleted, table.hidden] : []),
-  ]);
-  const headings = ['Table', 'Source', 'Target', 'Missing', 'Extra', 'Values', 'Writetimes', 'TTLs'];
   return [
-    ...formatTable([...headings, ...(hasRepairs ? ['Repaired', 'Deleted', 'Hidden'] : [])], rows),
-    '',
+    ...layOut(verificationTable(verification)),
     ...tables.flatMap((table) =>
       'samples' in table ? table.samples.map((sample) => describeSample(table.name, sample)) : [],
     ),

@@ -172,6 +172,22 @@ describe.skipIf(!CHROMIUM)('the dashboard in Chromium', () => {
     expect(await page.evaluate('getComputedStyle(document.documentElement).backgroundColor')).toBe('rgb(15, 20, 27)');
   });
 
+  test('after a cut-over into Cassandra, the next step is the switch, and nothing speaks of request units', async () => {
+    const [keyspace, { url }] = [await keyspaceOfItems(3), await app()];
+    const api = httpClient(url);
+    await api.post('migrations', { id: 'm', source: 'source', target: 'target', keyspaces: [keyspace] });
+    await api.ended('m');
+    await api.post('migrations/m/cutover', {});
+    await api.ended('m');
+    const page = await open(`${url}/api/dashboard#/migrations/m`);
+    await page.getByText('point the application at target. Once it runs there, press Clean').waitFor();
+    expect(await page.getByRole('button', { name: /^(Sync|Cut over)$/ }).count()).toBe(0);
+    expect(await page.locator('main').innerText()).not.toMatch(/request unit|\bRU\b|throttle/i);
+    await expectAccessible(page);
+    await page.getByText('Compare or write again').click();
+    await page.getByRole('button', { name: 'Verify' }).waitFor();
+  });
+
   test('cancel asks first', async () => {
     const [keyspace, cosmos] = [await keyspaceOfItems(3000), await simulator({ ruPerSecond: 400 })];
     const { url } = await app({ env: { CQLFERRY_CONNECTION_TARGET: cosmos.url } });
