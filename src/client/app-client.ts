@@ -12,7 +12,7 @@ const TIMEOUT_MS = 240_000;
 const JOB_WAIT_SECONDS = 20;
 const MAX_FAILED_POLLS = 6;
 
-/** An app that gave no answer, or one that another try may mend. */
+/** An app that gave no answer, or one that another try may fix. */
 export class AppUnavailableError extends UsageError {
   override name = 'AppUnavailableError';
 }

@@ -8,7 +8,7 @@ import type { Owner, Run } from '../model/run.js';
 import { forEachConcurrently } from '../support/concurrency.js';
 import { log } from '../support/log.js';
 import { isThisProcess, THIS_PROCESS } from '../support/process-id.js';
-import { launching, settleIfDead } from './status/liveness.js';
+import { endIfDead, launching } from './status/liveness.js';
 
 /** Gives the record with a new run in it, whose owner is `owner`, or nothing to start none. */
 export type Decision = (stored: MigrationRecord | undefined, owner: Owner) => Promise<MigrationRecord | undefined>;
@@ -33,7 +33,7 @@ export function launch(
     let dead: Run | undefined;
     const stored = await files.record.update(async (current) => {
       if (current?.run.owner.instanceId === instanceId) return undefined;
-      dead = current && (await settleIfDead(files, current, launcher, silenceMs)) ? current.run : undefined;
+      dead = current && (await endIfDead(files, current, launcher, silenceMs)) ? current.run : undefined;
       return decide(current, owner);
     });
     const record = files.found(stored);

@@ -63,7 +63,7 @@ import type { Ending, NextRun } from './requests/runs.js';
 import { beginRun, newRecord } from './requests/runs.js';
 import { requireSameSpec } from './requests/same-spec.js';
 import { refuse } from './requests/state-table.js';
-import { SILENCE_MS, settleIfDead } from './status/liveness.js';
+import { endIfDead, SILENCE_MS } from './status/liveness.js';
 import { readCutoverReport, readVerifyReport } from './status/reports.js';
 import { readStatus } from './status/status.js';
 import { type Tending, tend } from './timer.js';
@@ -297,7 +297,7 @@ export class Migrations implements MigrationsApi {
     let dead: Run | undefined;
     const changed = await files.record.update(async (stored) => {
       const record = files.found(stored);
-      dead = (await settleIfDead(files, record, this.launcher, silenceMs)) ? { ...record.run } : undefined;
+      dead = (await endIfDead(files, record, this.launcher, silenceMs)) ? { ...record.run } : undefined;
       apply(record);
       return record;
     });

@@ -15,7 +15,7 @@ import { toStart } from './requests/requests.js';
 import { toResume } from './requests/resume.js';
 import { beginRun } from './requests/runs.js';
 import { healthOf } from './status/health.js';
-import { readSettledRecord, storeIfDead } from './status/liveness.js';
+import { readTrueRecord, storeIfDead } from './status/liveness.js';
 import { readWatchStatus } from './status/watch-status.js';
 
 export interface Tending {
@@ -34,7 +34,7 @@ const RESTARTS_KEPT = 20;
  */
 export async function tend(files: MigrationFiles, tending: Tending): Promise<boolean> {
   const { launcher, rules } = tending;
-  const seen = await settle(files, launcher);
+  const seen = await noticeDeath(files, launcher);
   recordHealth(seen.id, healthOf(seen, isActive(seen) ? (await files.workers.read())?.progressAt : undefined));
   recordWatching(seen.id, await readWatchStatus(files, seen));
   if (seen.removing) await tending.finishRemoval(seen);
@@ -58,8 +58,8 @@ function isOurs({ run: { owner } }: MigrationRecord, launcher: Launcher): boolea
   return isUnattended(owner) && (owner.process !== undefined) === launcher.inProcess;
 }
 
-async function settle(files: MigrationFiles, launcher: Launcher): Promise<MigrationRecord> {
-  const seen = await readSettledRecord(files, launcher);
+async function noticeDeath(files: MigrationFiles, launcher: Launcher): Promise<MigrationRecord> {
+  const seen = await readTrueRecord(files, launcher);
   const hasDied = !isActive(seen) && seen.run.result!.finishedAt === undefined;
   if (!hasDied || !isOurs(seen, launcher) || !isActive(files.found(await files.record.readShared()))) return seen;
   const stored = await storeIfDead(files, launcher);

@@ -6,7 +6,7 @@ import { describeCleaningRisk, describeDirection } from '../presentation/sentenc
 import { LIMITS } from './controls.js';
 import type { Filled } from './inputs.js';
 
-export interface Action {
+export interface ButtonRequest {
   /** After the migration's own path. */
   route: string;
   method?: 'PATCH';
@@ -15,9 +15,9 @@ export interface Action {
   startsRun?: boolean;
 }
 
-export function actionFor(name: string, status: MigrationStatus, filled: Filled): Action {
+export function requestFor(name: string, status: MigrationStatus, filled: Filled): ButtonRequest {
   const { id, source, target, expectedWriteStop } = status;
-  const run = (route: string, question: string, body?: object, ...more: (string | undefined)[]): Action => {
+  const run = (route: string, question: string, body?: object, ...more: (string | undefined)[]): ButtonRequest => {
     const lines = [question, describeDirection(status), ...more].filter((line) => line !== undefined);
     return { route, body, question: lines, startsRun: true };
   };

@@ -1,7 +1,7 @@
 import type { MigrationStatus, RejectedPage, VerifyReport } from '../model/status-schema.js';
 import { formatCount, formatMoment } from '../presentation/format.js';
 import { RESTART_REASONS } from '../presentation/sentences.js';
-import { actionFor } from './actions.js';
+import { requestFor } from './actions.js';
 import { ask, request } from './api.js';
 import { limitsCard, runButtons, stepsCard, tableActions } from './controls.js';
 import { html } from './dom.js';
@@ -68,7 +68,7 @@ export function migrationView(id: string): View {
       if (name === 'more') rejectedShown = Math.min(REJECTED_ROWS.most, rejectedShown * 3);
       else if (name === 'report') await download(`${path}/report.html`, `cutover-${id}.html`);
       else if (form?.reportValidity() !== false) {
-        const { route, method = 'POST', body, question, startsRun } = actionFor(name, shown, new Filled(form));
+        const { route, method = 'POST', body, question, startsRun } = requestFor(name, shown, new Filled(form));
         if (question && !confirm(question.join('\n\n').trim())) return;
         const { run } = await ask<MigrationStatus>(path + route, method, body);
         if (startsRun) ownRun = run;

@@ -1,7 +1,7 @@
-import { ACTION, type Action, type RetryOptions } from './protocol.js';
+import { ACTION, type DurableAction, type RetryOptions } from './protocol.js';
 
 /** One activity, sub-orchestration or timer. */
-export type Leaf = { kind: 'activity' | 'subOrchestration'; action: Action } | { kind: 'timer'; fireAt: number };
+export type Leaf = { kind: 'activity' | 'subOrchestration'; action: DurableAction } | { kind: 'timer'; fireAt: number };
 
 type Continuation = (succeeded: boolean) => void;
 
@@ -13,7 +13,7 @@ type Continuation = (succeeded: boolean) => void;
 export class ActionWalker {
   /** Set once the walk has reached a `continueAsNew`. */
   restart?: { input: unknown };
-  private actions: Action[] = [];
+  private actions: DurableAction[] = [];
   private position = 0;
   private isWaiting = false;
   private nextId = 0;
@@ -33,8 +33,8 @@ export class ActionWalker {
   }
 
   /** Takes a replay's actions, and then the results that the replay was shown for the first time. */
-  advance(actions: Action[], results: { id: number; succeeded: boolean }[]): void {
-    const nameOf = (action?: Action): string => `${action?.actionType} ${action?.functionName}`;
+  advance(actions: DurableAction[], results: { id: number; succeeded: boolean }[]): void {
+    const nameOf = (action?: DurableAction): string => `${action?.actionType} ${action?.functionName}`;
     if (this.actions.some((action, position) => nameOf(action) !== nameOf(actions[position]))) {
       throw new Error('Non-deterministic orchestrator: a replay asked for other actions than the one before');
     }
@@ -56,7 +56,7 @@ export class ActionWalker {
     });
   }
 
-  private run(action: Action, done: () => void): void {
+  private run(action: DurableAction, done: () => void): void {
     const children = action.compoundActions ?? [];
     switch (action.actionType) {
       case ACTION.activity:
@@ -85,7 +85,7 @@ export class ActionWalker {
     }
   }
 
-  private runTogether(actions: Action[], needed: number, done: () => void): void {
+  private runTogether(actions: DurableAction[], needed: number, done: () => void): void {
     let finished = 0;
     for (const action of actions) {
       this.run(action, () => {

@@ -9,7 +9,7 @@ export interface Services {
   perform(leaf: Leaf, id: number): Promise<unknown>;
 }
 
-export type Ending = { output: unknown } | { restart: { input: unknown } };
+export type ExecutionEnd = { output: unknown } | { restart: { input: unknown } };
 
 interface Arrival {
   id: number;
@@ -42,7 +42,7 @@ export class Execution {
     this.walker = new ActionWalker((id, leaf) => this.schedule(id, leaf), services.now);
   }
 
-  async run(): Promise<Ending> {
+  async run(): Promise<ExecutionEnd> {
     const { history, walker, instanceId, input } = this;
     let events = [this.event(EVENT.executionStarted, { Input: JSON.stringify(input) })];
     let arrivals: Arrival[] = [];

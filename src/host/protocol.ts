@@ -32,14 +32,14 @@ export interface RetryOptions {
   maxRetryIntervalInMilliseconds?: number;
 }
 
-export interface Action {
+export interface DurableAction {
   actionType: number;
   functionName?: string;
   instanceId?: string;
   input?: unknown;
   retryOptions?: RetryOptions;
   fireAt?: string;
-  compoundActions?: Action[];
+  compoundActions?: DurableAction[];
 }
 
 export interface HistoryEvent {
@@ -53,7 +53,7 @@ export interface HistoryEvent {
 /** The SDK's answer to a replay. It lists every action since the start, with no ids. */
 export interface ReplayResult {
   isDone: boolean;
-  actions: Action[][];
+  actions: DurableAction[][];
   output?: unknown;
   error?: string;
   customStatus?: unknown;

@@ -30,10 +30,26 @@ const interval = z
 
 /** What may change while a migration runs. `null` lifts a limit. */
 export const limitsSchema = z.strictObject({
-  maxRuPerSecond: z.number().min(10).nullish().describe('Most request units to spend in a second, over all tables.'),
-  maxSourceRowsPerSecond: z.number().min(1).nullish().describe('Most rows to read from the source in a second.'),
-  maxSourceMegabytesPerSecond: z.number().min(0.001).nullish().describe('Most megabytes to read in a second.'),
-  maxTargetMegabytesPerSecond: z.number().min(0.001).nullish().describe('Most megabytes to write in a second.'),
+  maxRuPerSecond: z
+    .number()
+    .min(10)
+    .nullish()
+    .describe('Most request units to spend in a second, over all tables. Default: none.'),
+  maxSourceRowsPerSecond: z
+    .number()
+    .min(1)
+    .nullish()
+    .describe('Most rows to read from the source in a second. Default: none.'),
+  maxSourceMegabytesPerSecond: z
+    .number()
+    .min(0.001)
+    .nullish()
+    .describe('Most megabytes to read in a second. Default: none.'),
+  maxTargetMegabytesPerSecond: z
+    .number()
+    .min(0.001)
+    .nullish()
+    .describe('Most megabytes to write in a second. Default: none.'),
   maxStagedMegabytes: z
     .number()
     .min(1)
@@ -75,8 +91,12 @@ export const specSchema = z.strictObject({
     .record(name, z.int().min(1).max(20))
     .optional()
     .describe("Replicas by data centre for new keyspaces. Default: up to 3 in each of the target's."),
-  throughput: requestUnits.optional().describe('RU/s to give each Cosmos DB table for the load.'),
-  finalThroughput: requestUnits.optional().describe('RU/s to give each Cosmos DB table afterwards.'),
+  throughput: requestUnits
+    .optional()
+    .describe('RU/s to give each Cosmos DB table for the load. Default: what it has, or 400 for a new one.'),
+  finalThroughput: requestUnits
+    .optional()
+    .describe('RU/s to give each Cosmos DB table afterwards. Default: as for the load.'),
   autoscale: z.boolean().default(false).describe('Treat both throughputs as autoscale maximums.'),
   verify: z.boolean().default(false).describe('Verify the copy straight after making it.'),
   syncEvery: interval.optional().describe('Start a sync cycle this often, such as 15m.'),

@@ -4,7 +4,7 @@ import { claimActivity } from '../../src/control/activities/lane-activities.js';
 import { advanceActivity } from '../../src/control/activities/run-activities.js';
 import { Engine } from '../../src/control/engine/engine.js';
 import { Migrations } from '../../src/control/migrations.js';
-import { readSettledRecord } from '../../src/control/status/liveness.js';
+import { readTrueRecord } from '../../src/control/status/liveness.js';
 import { MemoryStore } from '../rig/memory-store.js';
 
 export const ID = 'm';
@@ -65,7 +65,7 @@ export class PlayedMigration {
 
   /** As a request would find it, with a run that has died ended. */
   settledRecord() {
-    return readSettledRecord(this.files, this.launcher);
+    return readTrueRecord(this.files, this.launcher);
   }
 
   kill() {

@@ -17,6 +17,7 @@ const FIELDS = fileFormatSchema.shape;
 export const importCommand: CommandDefinition = {
   define(program) {
     const command = program.command('import').description('load CSV files into an existing table');
+    command.addHelpText('after', '\nWhat is not said of how a file is written is detected from the file.');
     addOneTableFlags(command, 'the table to load into')
       .argument('<file...>', 'paths, globs, - for standard input, or store:KEY; any may be gzip')
       .option('--with <options>', `COPY's options, as in "HEADER=true AND NULL='-'"`)

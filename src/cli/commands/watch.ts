@@ -1,14 +1,12 @@
 import { resolve } from 'node:path';
 import { connectWatcherToApp } from '../../client/app-client.js';
-import { Watchers } from '../../control/watchers.js';
+
 import { idSchema } from '../../model/spec.js';
 import type { WatchApi } from '../../model/watching.js';
 import { validate } from '../../support/validate.js';
-import { DataFolders } from '../../watching/data-folders.js';
-import { Nodetool } from '../../watching/nodetool.js';
-import { Watcher } from '../../watching/watcher.js';
+
 import { type CommandDefinition, type Context, EXIT } from '../context/context.js';
-import { onInterrupt } from '../context/interrupts.js';
+import { onInterrupt } from '../context/user-input.js';
 import { addAppFlag, collect } from '../flags/common.js';
 import { tell } from '../output/terminal.js';
 
@@ -22,6 +20,9 @@ export const watch: CommandDefinition = {
       .option('--remove-links', 'remove each link from its backups folder once it is reported'),
 
   async run(context, id: string) {
+    const { DataFolders } = await import('../../watching/data-folders.js');
+    const { Nodetool } = await import('../../watching/nodetool.js');
+    const { Watcher } = await import('../../watching/watcher.js');
     const { data, nodetool, removeLinks } = context.flags;
     const stopper = new AbortController();
     const { signal } = stopper;
@@ -44,6 +45,7 @@ export const watch: CommandDefinition = {
 async function openApi(context: Context): Promise<WatchApi> {
   const { app } = context.flags;
   if (app) return connectWatcherToApp(app, process.env.CQLFERRY_APP_KEY);
+  const { Watchers } = await import('../../control/watchers.js');
   const engine = await context.engine();
   return new Watchers((id) => engine.files(validate(idSchema, id, 'id')));
 }

@@ -5,7 +5,7 @@ import type { Embedded } from '../../embedding/embedded.js';
 import type { MigrationsApi } from '../../model/api.js';
 import { DEFAULT_STORE, openStore } from '../../store/open.js';
 import { printable, tell } from '../output/terminal.js';
-import { askForPassword } from './passwords.js';
+import { askForPassword } from './user-input.js';
 
 export const EXIT = { done: 0, faultsFound: 1, usage: 2, workLeft: 3 } as const;
 
@@ -54,7 +54,7 @@ export class Context {
   /** The API, ready to work on a migration that exists. */
   async apiFor(id: string): Promise<MigrationsApi> {
     const api = await this.api();
-    const { source, target } = await api.status(id);
+    const { source, target } = await api.status(id, { brief: true });
     await this.signIn({ source: source === 'files' ? undefined : source, target });
     return api;
   }
@@ -62,7 +62,7 @@ export class Context {
   /** As `apiFor`, for a command that reaches the target only if its throughput stands raised. */
   async apiToLowerThroughput(id: string): Promise<MigrationsApi> {
     const api = await this.api();
-    const { target, throughputRaised } = await api.status(id);
+    const { target, throughputRaised } = await api.status(id, { brief: true });
     if (throughputRaised) await this.signIn({ target });
     return api;
   }

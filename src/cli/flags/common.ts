@@ -16,10 +16,14 @@ export function collectList(value: string, earlier: string[] = []): string[] {
   return [...earlier, ...value.split(',').map((item) => item.trim())];
 }
 
-/** A flag for a field of a schema, with the field's own description. */
+/** A flag for a field of a schema, with the field's own description and default. */
 export function flagFor(shape: Record<string, z.ZodType>, field: string, argument = ''): Option {
   const name = field.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
-  return new Option(`--${name} ${argument}`.trim(), shape[field]!.description);
+  const schema = shape[field]!;
+  // Only told, and not given to the option, where it would override a value from a file.
+  const byDefault = argument && schema.safeParse(undefined).data;
+  const description = byDefault ? `${schema.description} Default: ${byDefault}.` : schema.description;
+  return new Option(`--${name} ${argument}`.trim(), description);
 }
 
 /** The given values of these flags. */

@@ -7,7 +7,7 @@ import { tell } from '../output/terminal.js';
 import { flagFor, withoutUndefined } from './common.js';
 
 /** One side, from its URL or name, or from a Spark configuration or cqlshrc. */
-export interface Side {
+export interface GivenSide {
   /** Fields of the request. */
   settings: Record<string, unknown>;
   conf?: Conf;
@@ -23,7 +23,7 @@ export function addSideFlags(command: Command, role: Role): Command {
   return addConnectionFlags(command, role).addOption(level);
 }
 
-export async function sideOf(flags: OptionValues, role: Role): Promise<Side> {
+export async function sideOf(flags: OptionValues, role: Role): Promise<GivenSide> {
   const path: string | undefined = flags[`${role}Conf`];
   const consistency = `${role}Consistency`;
   if (path === undefined)
@@ -49,11 +49,11 @@ export async function sideOf(flags: OptionValues, role: Role): Promise<Side> {
   return { settings: withoutUndefined(settings), conf };
 }
 
-export function tableOf({ conf }: Side): string | undefined {
+export function tableOf({ conf }: GivenSide): string | undefined {
   return conf?.keyspace && conf.table ? `${conf.keyspace}.${conf.table}` : undefined;
 }
 
 /** The fixed TTL and writetime that a target's configuration asks for. */
-export function timesOf({ conf }: Side): Record<string, unknown> {
+export function timesOf({ conf }: GivenSide): Record<string, unknown> {
   return withoutUndefined({ ttl: conf?.writing.ttl, writetime: conf?.writing.writetime });
 }

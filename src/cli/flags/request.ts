@@ -3,7 +3,7 @@ import { readConfigFile } from '../../formats/common/config-file.js';
 import { type MigrationRequest, migrationRequestSchema } from '../../model/spec.js';
 import { UsageError } from '../../support/errors.js';
 import { addLimitFlags, collectList, flagFor, limitsOf, pick, toNumber, withoutUndefined } from './common.js';
-import { addSideFlags, type Side, sideOf, tableOf, timesOf } from './connections.js';
+import { addSideFlags, type GivenSide, sideOf, tableOf, timesOf } from './connections.js';
 import { addShapeFlags, addToAllTables, applyShapeFlags } from './shapes.js';
 
 const FIELDS = migrationRequestSchema.shape;
@@ -70,7 +70,7 @@ function replicationOf(entries: string[]): Record<string, number> {
 }
 
 /** A Spark job's `keyspace` and `table` choose what is copied, and on the target's side what it is called there. */
-function applyConfNames(request: MigrationRequest, source: Side, target: Side): void {
+function applyConfNames(request: MigrationRequest, source: GivenSide, target: GivenSide): void {
   if (!request.keyspaces && !request.tables && source.conf?.keyspace) {
     const table = tableOf(source);
     Object.assign(request, table ? { tables: [table] } : { keyspaces: [source.conf.keyspace] });

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import type { MigrationsApi } from '../../model/api.js';
+import type { MigrationStatus } from '../../model/status-schema.js';
 import { UsageError } from '../../support/errors.js';
 import type { Context } from '../context/context.js';
-import type { Side } from './connections.js';
+import type { GivenSide } from './connections.js';
 
 /** For a command that takes one table. */
 export function addOneTableFlags(command: Command, description: string): Command {
@@ -11,7 +11,7 @@ export function addOneTableFlags(command: Command, description: string): Command
     .option('-k, --keyspace <ks>', 'its keyspace, if --table gives the bare name');
 }
 
-export function oneTableOf({ flags }: Context, side: Side): string | undefined {
+export function oneTableOf({ flags }: Context, side: GivenSide): string | undefined {
   const table: string | undefined = flags.table ?? side.conf?.table;
   const keyspace: string | undefined = flags.keyspace ?? side.conf?.keyspace;
   if (table === undefined || table.includes('.')) return table;
@@ -20,9 +20,9 @@ export function oneTableOf({ flags }: Context, side: Side): string | undefined {
 }
 
 /** A bare name stands for the one table of the migration that has it, or for one in its only keyspace. */
-export async function withKeyspaces(api: MigrationsApi, id: string, names: string[]): Promise<string[]> {
+export async function withKeyspaces(names: string[], readStatus: () => Promise<MigrationStatus>): Promise<string[]> {
   if (names.every((name) => name.includes('.'))) return names;
-  const known = (await api.status(id)).tables.map(({ name }) => name);
+  const known = (await readStatus()).tables.map(({ name }) => name);
   return names.map((name) => {
     if (name.includes('.')) return name;
     const alike = known.filter((each) => each.toLowerCase().endsWith(`.${name.toLowerCase()}`));

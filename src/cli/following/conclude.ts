@@ -114,7 +114,7 @@ export function nextSteps(
     steps.push(`To try the rejected rows again: ${resume}`);
   }
   if (state === 'completed' && rowsRejected > 0 && source === 'files')
-    steps.push('Mend the rejected rows, and import them as a file of their own.');
+    steps.push('Fix the rejected rows, and import them as a file of their own.');
   if (nextSyncAt && !context.flags.app)
     steps.push(`Scheduled syncs run while this does: ${context.commandLine('serve')}`);
   return steps;

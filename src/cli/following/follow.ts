@@ -4,7 +4,7 @@ import type { MigrationStatus } from '../../model/status-schema.js';
 import { ConflictError, UsageError } from '../../support/errors.js';
 import { sleep } from '../../support/time.js';
 import { type Context, EXIT } from '../context/context.js';
-import { onInterrupt } from '../context/interrupts.js';
+import { onInterrupt } from '../context/user-input.js';
 import { openProgress } from '../output/progress.js';
 import { tell } from '../output/terminal.js';
 

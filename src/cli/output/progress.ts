@@ -4,7 +4,7 @@ import type { MigrationStatus, TableStatus } from '../../model/status-schema.js'
 import { formatCount, formatSeconds } from '../../presentation/format.js';
 import { printable, tell } from './terminal.js';
 
-export interface Progress {
+export interface ProgressDisplay {
   show(status: MigrationStatus): void;
   close(): void;
 }
@@ -21,7 +21,7 @@ const RATE_WINDOW_MS = 10_000;
 const MOST_LINES = 12;
 
 /** A bar for each table on a terminal, and plain lines anywhere else. Warnings are told as they come. */
-export function openProgress(warn: (warning: string, say: (line: string) => void) => void): Progress {
+export function openProgress(warn: (warning: string, say: (line: string) => void) => void): ProgressDisplay {
   const display = process.stderr.isTTY ? new Bars() : new PlainLines();
   const samples: { at: number; status: MigrationStatus }[] = [];
   let isClosed = false;

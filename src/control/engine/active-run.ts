@@ -4,12 +4,12 @@ import { BudgetExchange } from '../../lanes/budget-exchange.js';
 import { Heartbeat } from '../../lanes/heartbeat.js';
 import { RateLimits } from '../../lanes/rate-limits.js';
 import { RunMonitor } from '../../lanes/run-monitor.js';
+import { pageOf } from '../../lanes/shelf.js';
 import type { TablePlan } from '../../model/plan.js';
 import type { MigrationRecord } from '../../model/record.js';
 import type { RunContext, Sides } from '../../operations/common/operation.js';
 import { AsyncCache } from '../../support/concurrency.js';
 import type { RequestUnitCap } from '../../targets/common/target.js';
-import { PassPlan } from './pass-plan.js';
 import { RunFindings } from './run-findings.js';
 
 const LOOK_EVERY_MS = 1000;
@@ -111,5 +111,24 @@ export class ActiveRun {
     } finally {
       this.isTicking = false;
     }
+  }
+}
+
+/** The plan as one pass's lanes need it: a page at a time, each read once. */
+class PassPlan {
+  private readonly editions = new AsyncCache<string | undefined>();
+  private readonly pages = new AsyncCache<Record<number, TablePlan>>();
+
+  constructor(
+    private readonly files: MigrationFiles,
+    readonly pass: number,
+  ) {}
+
+  async table(position: number): Promise<TablePlan> {
+    const { files, pass } = this;
+    const edition = await this.editions.get('edition', async () => (await files.board(pass).read())?.planEdition);
+    const number = pageOf(position);
+    const page = await this.pages.get(String(number), () => files.planExtracts.readPage(edition, number));
+    return page[position]!;
   }
 }

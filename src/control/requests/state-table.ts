@@ -81,19 +81,19 @@ export const STATE_TABLE: Record<MigrationState, StateRule> = {
  * - `leave`: its checkpoints stay, and `resume` can take it up later.
  * - `drop`: it has only read, and is thrown away.
  * - `finish`: it is seen to its end first, with the options that it began with.
- * - `settle`: nothing more is written, and the snapshot is told what may have been.
+ * - `abandon`: nothing more is written, and the snapshot is told what may have been.
  */
-export type Fate = 'leave' | 'drop' | 'finish' | 'settle';
+export type Fate = 'leave' | 'drop' | 'finish' | 'abandon';
 
 /** What a new request does to an open pass. `resume` continues it instead; see `resume.ts`. */
 export const OPEN_PASS_TABLE: Record<PassKind, { whenSyncing: Fate; otherwise: Fate }> = {
   copy: { whenSyncing: 'leave', otherwise: 'leave' },
   scan: { whenSyncing: 'drop', otherwise: 'drop' },
-  apply: { whenSyncing: 'finish', otherwise: 'settle' },
+  apply: { whenSyncing: 'finish', otherwise: 'abandon' },
   digest: { whenSyncing: 'drop', otherwise: 'drop' },
   verify: { whenSyncing: 'drop', otherwise: 'drop' },
   split: { whenSyncing: 'finish', otherwise: 'finish' },
-  repair: { whenSyncing: 'settle', otherwise: 'settle' },
+  repair: { whenSyncing: 'abandon', otherwise: 'abandon' },
 };
 
 /** With `afterCutover` a migration that has been switched is treated as one that has not. */

@@ -80,7 +80,7 @@ async function deathOf(
 }
 
 /** Makes a record say what is true: a run whose orchestration has died is not running. True if it was changed. */
-export async function settleIfDead(
+export async function endIfDead(
   files: MigrationFiles,
   record: MigrationRecord,
   launcher: Launcher,
@@ -96,19 +96,19 @@ export async function settleIfDead(
   return true;
 }
 
-/** As `settleIfDead`, but stored, which also stops any lanes that have outlived their parent. */
+/** As `endIfDead`, but stored, which also stops any lanes that have outlived their parent. */
 export async function storeIfDead(
   files: MigrationFiles,
   launcher: Launcher,
   silenceMs?: number,
 ): Promise<MigrationRecord> {
-  const settle = async (stored?: MigrationRecord): Promise<MigrationRecord | undefined> =>
-    stored && (await settleIfDead(files, stored, launcher, silenceMs)) ? stored : undefined;
-  return files.found(await files.record.update(settle));
+  const endUnlessAlive = async (stored?: MigrationRecord): Promise<MigrationRecord | undefined> =>
+    stored && (await endIfDead(files, stored, launcher, silenceMs)) ? stored : undefined;
+  return files.found(await files.record.update(endUnlessAlive));
 }
 
 /** The record may be shared with other readers. */
-export async function readSettledRecord(files: MigrationFiles, launcher: Launcher): Promise<MigrationRecord> {
+export async function readTrueRecord(files: MigrationFiles, launcher: Launcher): Promise<MigrationRecord> {
   const record = files.found(await files.record.readShared());
   const death = await deathOf(files, record, launcher);
   if (!death) return record;
@@ -116,6 +116,6 @@ export async function readSettledRecord(files: MigrationFiles, launcher: Launche
   if (death === 'terminated') return storeIfDead(files, launcher);
   // It may have finished in between.
   const again = await files.readRecord();
-  await settleIfDead(files, again, launcher);
+  await endIfDead(files, again, launcher);
   return again;
 }

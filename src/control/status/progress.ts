@@ -38,7 +38,7 @@ export async function progressOfEveryTable(files: MigrationFiles, boards: Boards
   };
 }
 
-/** Of a board with a shelf it reads only the tables that lanes hold, and so goes by ranges where the other goes by rows. */
+/** Of a board with pages it reads only the tables that lanes hold, and so goes by ranges where the other goes by rows. */
 export async function progressInBrief(files: MigrationFiles, boards: Boards): Promise<PassProgress> {
   if (!boards.current) return NO_PROGRESS;
   const { board, totals } = boards.current;

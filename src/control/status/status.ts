@@ -11,7 +11,7 @@ import { withoutSamples } from '../../model/verification.js';
 import { sourceKindOf } from '../../sources/source-kinds.js';
 import { sumOf } from '../../support/sum.js';
 import { readLiveBoard } from './live-board.js';
-import { readSettledRecord } from './liveness.js';
+import { readTrueRecord } from './liveness.js';
 import { FAILED_RANGES_SHOWN, NO_PROGRESS, progressInBrief, progressOfEveryTable } from './progress.js';
 import { viewOfRun } from './run-view.js';
 import { copyCounts } from './table-status.js';
@@ -36,7 +36,7 @@ async function compose(
   launcher: Launcher,
   { run, brief }: StatusChoice,
 ): Promise<MigrationStatus> {
-  const record = await readSettledRecord(files, launcher);
+  const record = await readTrueRecord(files, launcher);
   const { spec } = record;
   const { pass, verifiedIn, ...view } = viewOfRun(record, run);
   const isCopying = !pass || pass.number === COPY_PASS;

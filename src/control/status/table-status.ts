@@ -47,10 +47,10 @@ export function copyCounts(
 }
 
 export function rowsInPhase(phase: Phase, counts: Tally): number {
-  const settledRows = counts.rowsWritten + counts.rowsRejected + counts.rowsFiltered + counts.rowsExpired;
+  const finishedRows = counts.rowsWritten + counts.rowsRejected + counts.rowsFiltered + counts.rowsExpired;
   // A split shows as a scan, and reads no row of the source.
   const scan = counts.rowsRead || counts.rowsCompared;
-  return { copy: settledRows, scan, verify: counts.rowsCompared, apply: counts.rowsCompared }[phase];
+  return { copy: finishedRows, scan, verify: counts.rowsCompared, apply: counts.rowsCompared }[phase];
 }
 
 export function tableStatus(

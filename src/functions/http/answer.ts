@@ -5,7 +5,7 @@ import type { MigrationStatus } from '../../model/status-schema.js';
 import { type FieldProblem, ValidationError } from '../../support/errors.js';
 import { log } from '../../support/log.js';
 import { JobAnswer, waitMsOf } from './job-answers.js';
-import type { Call, Route } from './routes.js';
+import type { Call, HttpRoute } from './routes.js';
 
 export const MAX_BODY_BYTES = 1 << 20;
 const HEADERS = { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' };
@@ -17,7 +17,7 @@ export function problem(status: number, detail: string, errors?: FieldProblem[])
 
 /** Runs one route, and turns whatever goes wrong into problem+json. */
 export async function answer(
-  route: Route,
+  route: HttpRoute,
   request: HttpRequest,
   open: () => Promise<Pick<Call, 'engine' | 'migrations'>>,
 ): Promise<HttpResponseInit> {
@@ -57,7 +57,7 @@ function parseBody(text: string): object {
   throw new ValidationError([{ field: 'body', message: 'this is not a JSON object' }]);
 }
 
-function success({ status }: Route, result: unknown): HttpResponseInit {
+function success({ status }: HttpRoute, result: unknown): HttpResponseInit {
   if (result instanceof JobAnswer) return jobResponse(result);
   if (typeof result === 'string') {
     return { status, body: result, headers: { ...HEADERS, 'content-type': 'text/html; charset=utf-8' } };
@@ -74,7 +74,7 @@ function jobResponse({ answer }: JobAnswer): HttpResponseInit {
   return { status: 202, jsonBody: answer.accepted, headers };
 }
 
-function problemOf(error: unknown, route: Route): HttpResponseInit {
+function problemOf(error: unknown, route: HttpRoute): HttpResponseInit {
   const { status, detail, errors } = failureOf(error);
   if (status >= 500) log('error', 'request failed', { route: route.name, error: detail });
   return problem(status, detail, errors);

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { acceptedJobSchema } from '../../model/job.js';
 import { idSchema } from '../../model/spec.js';
 import { VERSION } from '../../support/version.js';
-import { ROUTES, type Route } from './routes.js';
+import { type HttpRoute, ROUTES } from './routes.js';
 
 const problemSchema = z.object({
   type: z.string(),
@@ -17,7 +17,7 @@ function jsonSchema(schema: z.ZodType, io: 'input' | 'output'): object {
   return rest;
 }
 
-function parametersOf({ path, isPaged, takesRun, takesRound, takesBrief, mayGoOn }: Route): object[] {
+function parametersOf({ path, isPaged, takesRun, takesRound, takesBrief, mayGoOn }: HttpRoute): object[] {
   const id = {
     name: 'id',
     in: 'path',
@@ -57,7 +57,7 @@ function parametersOf({ path, isPaged, takesRun, takesRound, takesBrief, mayGoOn
   ];
 }
 
-function operationOf(route: Route): object {
+function operationOf(route: HttpRoute): object {
   const { name, summary, status, body, response } = route;
   const content = response ? { 'application/json': { schema: jsonSchema(response, 'output') } } : { 'text/html': {} };
   const job = { 'application/json': { schema: jsonSchema(acceptedJobSchema, 'output') } };

@@ -27,7 +27,7 @@ export interface Call {
   waitMs: number | undefined;
 }
 
-export interface Route {
+export interface HttpRoute {
   name: string;
   method: 'GET' | 'POST' | 'PATCH' | 'DELETE';
   path: string;
@@ -50,7 +50,7 @@ export interface Route {
 
 type ActionName = 'pause' | 'resume' | 'cancel' | 'verify' | 'sync' | 'cutover' | 'recopy';
 
-function action(name: ActionName, summary: string, body?: z.ZodType): Route {
+function action(name: ActionName, summary: string, body?: z.ZodType): HttpRoute {
   return {
     name,
     method: 'POST',
@@ -80,7 +80,7 @@ async function removing(call: Call, kind: 'clean' | 'delete'): Promise<JobAnswer
 }
 
 /** The HTTP API. The functions and the OpenAPI document are both made from this list. */
-export const ROUTES: Route[] = [
+export const ROUTES: HttpRoute[] = [
   {
     name: 'start',
     method: 'POST',

@@ -7,9 +7,8 @@ import type { Target } from '../../targets/common/target.js';
 import { ScratchKeyspace, scratchColumn } from './scratch/scratch-keyspace.js';
 import { ScratchPartition } from './scratch/scratch-partition.js';
 import { COLLECTION_TRIALS } from './trials/collection-trials.js';
-import { COUNTER_TRIALS } from './trials/counter-trials.js';
 import { READ_TRIALS } from './trials/read-trials.js';
-import { ROW_TRIALS } from './trials/row-trials.js';
+import { COUNTER_TRIALS, ROW_TRIALS } from './trials/row-trials.js';
 import type { Trial } from './trials/trial.js';
 import type { TypeSample } from './trials/type-trials.js';
 import { columnOf, TYPE_SAMPLES, trialOf } from './trials/type-trials.js';
@@ -105,10 +104,10 @@ class Check {
     return results;
   }
 
-  /** The usual types go into one CREATE. If that is refused, each is added on its own, as the doubtful ones are. */
+  /** The usual types go into one CREATE. If that is refused, each is added on its own, as the unusual ones are. */
   private async tryTypes(): Promise<TrialResult[]> {
     const definitionOf = (sample: TypeSample): Column => scratchColumn(columnOf(sample), sample.cql);
-    const usual = TYPE_SAMPLES.filter(({ isDoubtful }) => !isDoubtful).map(definitionOf);
+    const usual = TYPE_SAMPLES.filter(({ mayBeRefused }) => !mayBeRefused).map(definitionOf);
     const table = await this.keyspace.createTable('types', usual).catch((error: unknown) => {
       if (error instanceof PermanentError) return this.keyspace.createTable('types', []);
       throw error;
@@ -120,7 +119,7 @@ class Check {
       const result: TrialResult = refusal
         ? { name: sample.name, outcome: 'refused', refusal }
         : await this.attempt(trialOf(sample), table);
-      const isExpected = sample.isDoubtful && result.outcome === 'refused';
+      const isExpected = sample.mayBeRefused && result.outcome === 'refused';
       if (result.outcome !== 'works')
         result[isExpected ? 'fallback' : 'consequence'] = TYPE_CONSEQUENCES[result.outcome];
       results.push(result);

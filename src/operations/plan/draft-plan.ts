@@ -32,7 +32,13 @@ export interface Draft {
 
 const CONCURRENT_SAMPLES = 4;
 
-export async function draftPlan(sides: Sides, spec: Spec, budget: SampleBudget, lanes: number): Promise<Draft> {
+export async function draftPlan(
+  sides: Sides,
+  spec: Spec,
+  budget: SampleBudget,
+  lanes: number,
+  tablesWithRows?: string[],
+): Promise<Draft> {
   const planner = await Planner.open(spec, sides);
   const { findings } = planner;
   const selection = await planner.select();
@@ -55,13 +61,9 @@ export async function draftPlan(sides: Sides, spec: Spec, budget: SampleBudget, 
     ...checkNames(mappings, planner),
     ...results.flatMap((each) => each.blockers),
   ];
+  const targetNames = mappings.map(({ target }) => target);
   const warnings = [
-    ...warnOfRows(
-      await findTablesWithRows(
-        planner,
-        mappings.map(({ target }) => target),
-      ),
-    ),
+    ...warnOfRows(tablesWithRows ?? (await findTablesWithRows(planner, targetNames))),
     ...selection.warnings,
     ...(provisioning?.warningsOf(tables.map(sized), spec) ?? []),
     ...adviseOn(spec, surveys),

@@ -16,11 +16,11 @@ import type { SizeLimits, Target } from '../../targets/common/target.js';
 import type { Sides } from '../common/operation.js';
 import { findObstacles } from './obstacles.js';
 import { SchemaBuilder } from './schema-builder.js';
-import type { Selection } from './select-tables.js';
+import type { TableSelection } from './select-tables.js';
 import { SchemaReader, selectTables } from './select-tables.js';
 import { shapeTable, targetNameOf } from './shape-table.js';
 import type { TimeQuestion } from './unreadable-times.js';
-import { decideUnreadableTimes, describeExpiryInDoubt } from './unreadable-times.js';
+import { decideUnreadableTimes, describeUnknownExpiry } from './unreadable-times.js';
 
 /** What the two schemas say about copying one table. */
 export interface TableSurvey {
@@ -73,7 +73,7 @@ export class Planner {
     return new Planner(spec, sides, target, from?.address === to.address || sharesNodes, await sides.readFindings());
   }
 
-  select(): Promise<Selection> {
+  select(): Promise<TableSelection> {
     return selectTables(this.sourceSchema, this.spec);
   }
 
@@ -105,7 +105,7 @@ export class Planner {
   ): Promise<Measurement & { blockers: string[] }> {
     const measured = await this.source.measure(mapping, budget, lanes);
     const sizes = checkSizes(measured, this.target.limits);
-    const expiry = measured.sample.hasUnknownExpiry ? [describeExpiryInDoubt(mapping)] : [];
+    const expiry = measured.sample.hasUnknownExpiry ? [describeUnknownExpiry(mapping)] : [];
     return {
       ...measured,
       blockers: [...sizes.blockers, ...expiry],

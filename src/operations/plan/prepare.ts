@@ -14,6 +14,7 @@ import type { Drift } from './drift.js';
 import { findDrift } from './drift.js';
 import { checkClusters, pinTargetTables } from './pins.js';
 import { Planner, QUICK_SAMPLE } from './planner.js';
+import { takePreviewed } from './preview.js';
 import { probeWritetimes } from './probe-writetime.js';
 import { runSchemaSteps } from './schema-steps.js';
 import { raiseThroughput } from './throughput.js';
@@ -23,12 +24,10 @@ const NOTES_KEPT = 20;
 /** Checks both sides and stores the plan. A later run only checks that they are still the same clusters. */
 export async function planMigration(context: RunContext): Promise<void> {
   const { record, files } = context;
-  const { spec } = record;
+
   const sides = await context.sides();
   const clusters = await checkClusters(record, sides);
-  const { warnings = [], notes = [] } = record.planned
-    ? {}
-    : await storePlan(context, await draftPlan(sides, spec, QUICK_SAMPLE, laneCount(record)));
+  const { warnings = [], notes = [] } = record.planned ? {} : await storePlan(context);
   if (record.planned && !record.clusters) {
     await refuseCopyOntoItself(context);
     await pinTargetTables(files, sides.target.session);
@@ -48,7 +47,11 @@ function adoptFindings(record: MigrationRecord, { abilities, timeScope }: Findin
   if (timeScope) noteTimeScope(record, timeScope);
 }
 
-async function storePlan({ record, files, signal }: RunContext, draft: Draft): Promise<Partial<Draft>> {
+async function storePlan(context: RunContext): Promise<Partial<Draft>> {
+  const { record, files, signal } = context;
+  const sides = await context.sides();
+  const previewed = takePreviewed(sides.target, record.spec);
+  const draft = await draftPlan(sides, record.spec, QUICK_SAMPLE, laneCount(record), previewed);
   const blockers = draft.blockers.length > 0 ? draft.blockers : await probeWritetimes(draft, record.spec, true);
   if (blockers.length > 0) throw new UsageError(blockers.join(' '));
   signal.throwIfAborted();

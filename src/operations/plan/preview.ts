@@ -6,12 +6,16 @@ import type { Spec } from '../../model/spec.js';
 import type { Preview } from '../../model/status-schema.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { UsageError } from '../../support/errors.js';
+import type { Target } from '../../targets/common/target.js';
 import type { Sides } from '../common/operation.js';
 import { Planner } from './planner.js';
 import { listed } from './select-tables.js';
 import { targetNameOf } from './shape-table.js';
 
 const CONCURRENT_LOOKS = 8;
+const PREVIEW_HOLDS_MS = 60_000;
+
+const latestPreviews = new WeakMap<Target, { spec: string; at: number; tablesWithRows: string[] }>();
 
 /** What a new migration would write to. It reads the schemas, and one row of each table that the target has. */
 export async function previewOf(sides: Sides, spec: Spec): Promise<Omit<Preview, 'id' | 'isNew'>> {
@@ -22,11 +26,20 @@ export async function previewOf(sides: Sides, spec: Spec): Promise<Omit<Preview,
     planner,
     tables.map((table) => targetNameOf(spec, table)),
   );
+  latestPreviews.set(sides.target, { spec: JSON.stringify(spec), at: Date.now(), tablesWithRows });
   return {
     ...{ tablesWithRows, tableCount: tables.length, warnings: warnOfRows(tablesWithRows) },
     source: sides.source.cluster && (await describeCluster(sides.source.cluster)),
     target: await describeCluster(sides.target.session),
   };
+}
+
+/** Where a preview in this process has just found rows, which spares the migration that follows it a second look. */
+export function takePreviewed(target: Target, spec: Spec): string[] | undefined {
+  const latest = latestPreviews.get(target);
+  if (latest?.spec !== JSON.stringify(spec)) return undefined;
+  latestPreviews.delete(target);
+  return Date.now() - latest.at < PREVIEW_HOLDS_MS ? latest.tablesWithRows : undefined;
 }
 
 export async function findTablesWithRows(planner: Planner, tables: TableName[]): Promise<string[]> {

@@ -48,7 +48,7 @@ export class SchemaReader {
   }
 }
 
-export interface Selection {
+export interface TableSelection {
   tables: TableDefinition[];
   /** Names in the spec that the cluster does not have. */
   mistakes: string[];
@@ -84,9 +84,9 @@ export function suggest(given: string, known: string[], all: string): string {
 }
 
 /** The tables that a spec asks for. Views are not among them: the target builds those itself. */
-export async function selectTables(reader: SchemaReader, spec: Spec): Promise<Selection> {
+export async function selectTables(reader: SchemaReader, spec: Spec): Promise<TableSelection> {
   const { role } = reader.session;
-  const selection: Selection = { tables: [], mistakes: [], warnings: [] };
+  const selection: TableSelection = { tables: [], mistakes: [], warnings: [] };
   const known = (await reader.keyspaceNames()).filter((name) => !isSystemKeyspace(name));
   const tablesOf = async (given: string): Promise<TableDefinition[] | undefined> => {
     const name = resolveName(given, known);

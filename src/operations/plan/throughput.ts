@@ -31,7 +31,7 @@ async function changeThroughput(tables: TableName[], change: ThroughputChange): 
   let lastSuccessAt = Date.now();
   const refusals = new Map<string, CqlError>();
   let due = tables;
-  for (let round = 0; ; round++) {
+  for (let attempt = 0; ; attempt++) {
     for (const table of due) {
       change.signal?.throwIfAborted();
       const name = displayName(table);
@@ -43,7 +43,7 @@ async function changeThroughput(tables: TableName[], change: ThroughputChange): 
     }
     due = due.filter((table) => refusals.get(displayName(table))?.isPermanent === false);
     if (due.length === 0 || Date.now() - lastSuccessAt >= change.patienceMs) return refusals;
-    await sleep(backOff(round, FIRST_WAIT_MS, LONGEST_WAIT_MS), change.signal);
+    await sleep(backOff(attempt, FIRST_WAIT_MS, LONGEST_WAIT_MS), change.signal);
   }
 }
 

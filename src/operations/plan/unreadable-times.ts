@@ -54,7 +54,7 @@ export async function decideUnreadableTimes(question: TimeQuestion): Promise<Tim
   return { ...rules, inventedTimes: { latestWritetime: String(latestWritetime), expiry, defaultTtl } };
 }
 
-export function describeExpiryInDoubt(mapping: TableMapping): string {
+export function describeUnknownExpiry(mapping: TableMapping): string {
   const name = displayName(mapping.source);
   return `Rows of ${name} expire, it has no default TTL, and the source does not say whether ${untimedNames(mapping).join(', ')} expire with them; pass --collection-ttl ${name}=row to end them with their row's longest-lived cell, or --collection-ttl ${name}=none to keep them for ever.`;
 }

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { commandLine } from '../../rig/cli.js';
 import { differences } from '../../rig/oracle.js';
-import { keyspaceOfItems, keyspaceWith, simulator, source, target } from '../../rig/stage.js';
+import { keyspaceOfItems, keyspaceWith, proxyTo, simulator, source, target } from '../../rig/stage.js';
 import { hasPython } from '../../rig/tools.js';
 
 const ITEMS = 'CREATE TABLE items (id int PRIMARY KEY, name text);';
@@ -33,6 +33,14 @@ test('plan and migrate say which target tables hold rows, once, and a script is 
   expect((await cli('sync m')).stderr).toContain(
     `Reading from ${source.url} ("rig-${source.server.port}"), and writing to`,
   );
+});
+
+test('a new migration looks for rows on the target once, and its status keeps the warning', async () => {
+  const { keyspace, cli } = await withForeignRow();
+  const proxy = await proxyTo(target);
+  const { warnings } = (await cli(`${migrating(keyspace, proxy)} --json`)).json();
+  expect(warnings).toEqual([expect.stringContaining('already holds rows')]);
+  expect(proxy.calls.filter(({ kind, pageSize }) => kind === 'read' && pageSize === 1)).toHaveLength(1);
 });
 
 describe.skipIf(!hasPython())('on a terminal', () => {

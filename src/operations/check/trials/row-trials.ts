@@ -3,8 +3,7 @@ import { NEVER, sameExpiry } from '../../../cql/rows/row.js';
 import { FALLBACKS } from '../../../model/abilities.js';
 import { nowInSeconds } from '../../../support/time.js';
 import type { ScratchPartition } from '../scratch/scratch-partition.js';
-import type { Trial } from './trial.js';
-import { changing, FIRST, LATER, NO_DELETES } from './trial.js';
+import { changing, FIRST, LATER, NO_DELETES, type Trial } from './trial.js';
 
 const TTL_SECONDS = 3600;
 const TTL_TOLERANCE_SECONDS = 60;
@@ -96,5 +95,30 @@ export const ROW_TRIALS: Trial[] = [
     name: 'deleteWinsTie',
     fallback: FALLBACKS.deleteWinsTie,
     run: changing({ a: 'one' }, (at) => at.send(at.spell().deleteRow(at.row, FIRST)), { a: null }),
+  },
+];
+
+async function addToCounter(scratch: ScratchPartition, amount: bigint): Promise<void> {
+  await scratch.send(scratch.spell().addToCounters(scratch.row, new Map([['hits', amount]])));
+}
+
+export const COUNTER_TRIALS: Trial[] = [
+  {
+    name: 'addToCounter',
+    consequence: 'Tables of counters cannot be copied; --no-counters leaves them out.',
+    async run(scratch) {
+      await addToCounter(scratch, 5n);
+      await addToCounter(scratch, -2n);
+      return scratch.holds({ hits: '3' });
+    },
+  },
+  {
+    name: 'deleteCounter',
+    consequence: NO_DELETES,
+    async run(scratch) {
+      await addToCounter(scratch, 5n);
+      await scratch.send(scratch.spell().deleteCounters(scratch.row, []));
+      return scratch.holds({ hits: null });
+    },
   },
 ];

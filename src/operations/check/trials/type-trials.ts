@@ -8,7 +8,7 @@ export interface TypeSample {
   /** Values at the edges, which a server that keeps JSON underneath might round or cut. */
   values: string[];
   /** True for one that some targets are known not to have. */
-  isDoubtful?: boolean;
+  mayBeRefused?: boolean;
 }
 
 function native(name: string, ...values: string[]): TypeSample {
@@ -39,8 +39,8 @@ export const TYPE_SAMPLES: TypeSample[] = [
   { name: 'set', cql: 'frozen<set<text>>', values: ["{'a', 'b'}"] },
   { name: 'map', cql: 'frozen<map<text, frozen<list<int>>>>', values: ["{'a': [1, 2]}"] },
   { name: 'udt', cql: 'frozen<point>', values: ['{x: 1, y: 2}'] },
-  { ...native('duration', '1mo2d3h'), isDoubtful: true },
-  { name: 'vector', cql: 'vector<float, 2>', values: ['[0.5, -1]'], isDoubtful: true },
+  { ...native('duration', '1mo2d3h'), mayBeRefused: true },
+  { name: 'vector', cql: 'vector<float, 2>', values: ['[0.5, -1]'], mayBeRefused: true },
 ];
 
 export function columnOf({ name }: TypeSample): string {

@@ -1,8 +1,32 @@
+// What `check` and `plan` print.
+
+import type { CheckReport, TrialResult } from '../../model/check.js';
 import type { Forecast, TableForecast } from '../../model/status-schema.js';
 import { formatCount } from '../../presentation/format.js';
 import { describeCost } from '../../presentation/sentences.js';
-import { forecastTable } from '../../presentation/tables.js';
+import { forecastTable, trialsTable } from '../../presentation/tables.js';
 import { layOut } from './table.js';
+
+function explain(heading: string, results: TrialResult[], field: 'fallback' | 'consequence'): string[] {
+  const lines = results
+    .filter((result) => result[field] !== undefined)
+    .flatMap((result) => [
+      `  ${result.name}: ${result[field]}`,
+      ...(result.refusal ? [`    It said: ${result.refusal}`] : []),
+    ]);
+  return lines.length > 0 ? [`${heading}:`, ...lines, ''] : [];
+}
+
+export function describeCheck({ statements, types, ok }: CheckReport): string[] {
+  const all = [...statements, ...types];
+  return [
+    ...layOut(trialsTable('Statement', statements)),
+    ...layOut(trialsTable('Type', types)),
+    ...explain('Fallbacks that apply', all, 'fallback'),
+    ...explain('Without a fallback', all, 'consequence'),
+    `${ok ? 'Everything works or has a fallback.' : 'Some of it has no fallback.'} Plans and migrations on this store use these findings.`,
+  ];
+}
 
 function section(heading: string, lines: string[]): string[] {
   return lines.length === 0 ? [] : [`${heading}:`, ...lines.map((line) => `  ${line}`), ''];

@@ -1,16 +1,60 @@
+// The commands that read one table, outside any migration.
+
+import type { Command } from 'commander';
+import type { TokenRange } from '../../cql/ring.js';
 import { displayName } from '../../cql/schema.js';
 import { parseCopyOptions, unescapeDelimiter } from '../../formats/csv/copy-options.js';
 import { EXPORT_DIALECTS, exportFormatSchema } from '../../formats/csv/export-format.js';
+import { countRows } from '../../operations/one-table/count.js';
+import { type OpenTable, openTable, tableReadSchema } from '../../operations/one-table/open-table.js';
 import { counted } from '../../presentation/format.js';
 import { UsageError } from '../../support/errors.js';
 import { validate } from '../../support/validate.js';
-import { type CommandDefinition, EXIT } from '../context/context.js';
-import { collectList, pick } from '../flags/common.js';
-import { addTableFlags, openTableOf } from '../flags/one-table.js';
+import { type CommandDefinition, type Context, EXIT } from '../context/context.js';
+import { addLimitFlags, collectList, limitsOf, pick } from '../flags/common.js';
+import { addSideFlags, sideOf } from '../flags/connections.js';
 import { addFilterFlags, filtersOfOneTable } from '../flags/shapes.js';
+import { addOneTableFlags, oneTableOf } from '../flags/table-names.js';
 import { writeOutput } from '../following/output-file.js';
 import { countingProgress } from '../output/progress.js';
 import { tell } from '../output/terminal.js';
+
+function addTableFlags(command: Command): Command {
+  addSideFlags(addOneTableFlags(command, 'the table to read'), 'source');
+  return addLimitFlags(command, ['maxRuPerSecond', 'maxSourceRowsPerSecond']);
+}
+
+async function openTableOf(context: Context, tokenRange?: TokenRange): Promise<OpenTable> {
+  const { flags } = context;
+  const role = flags.target || flags.targetConf ? 'target' : 'source';
+  if (role === 'target' && (flags.source || flags.sourceConf))
+    throw new UsageError('One side is read at a time; give --source or --target.');
+  const side = await sideOf(flags, role);
+  const {
+    maxSourceRowsPerSecond,
+    maxSourceMegabytesPerSecond,
+    [role]: source,
+    [`${role}Consistency`]: sourceConsistency,
+  } = side.settings;
+  const table = oneTableOf(context, side) ?? '';
+  const rates = { maxSourceRowsPerSecond, maxSourceMegabytesPerSecond, ...limitsOf(flags) };
+  const read = validate(tableReadSchema, { source, sourceConsistency, table, tokenRange, ...rates });
+  await context.signIn({ [role]: source });
+  return openTable(await (await context.engine()).session(read.source, role), read);
+}
+
+export const count: CommandDefinition = {
+  define: (program) =>
+    addSideFlags(addTableFlags(program.command('count').description("count a table's rows on either side")), 'target'),
+
+  async run(context) {
+    const table = await openTableOf(context);
+    context.hasBegun = true;
+    const rows = await countRows(table, countingProgress('counted'));
+    context.print({ table: displayName(table.table), rows }, () => [String(rows)]);
+    return EXIT.done;
+  },
+};
 
 const FORMAT_FLAGS = ['dialect', 'columns', 'delimiter', 'times', 'spreadsheet'];
 const TAKEN_FROM_COPY = ['delimiter', 'quote', 'escape', 'null', 'header'];
@@ -20,8 +64,8 @@ export const exportCommand: CommandDefinition = {
     addFilterFlags(addTableFlags(program.command('export').description('write a table as CSV')), 'write')
       .argument('<file>', 'a path, which ends in .gz for gzip, or - for standard output')
       .option('--dialect <name>', `${EXPORT_DIALECTS.join(', ')} (default: cqlsh, which COPY FROM loads)`)
-      .option('--columns <a,b>', 'the columns to write, in order', collectList)
-      .option('--delimiter <character>', 'between fields', unescapeDelimiter)
+      .option('--columns <a,b>', 'the columns to write, in order (default: all)', collectList)
+      .option('--delimiter <character>', 'between fields (default: a comma)', unescapeDelimiter)
       .option('--with <options>', `COPY's options, as in "HEADER=true AND NULL='-'"`)
       .option('--times', "add each cell's writetime and TTL, as DSBulk does")
       .option(

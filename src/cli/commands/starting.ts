@@ -1,7 +1,13 @@
+// The commands that lead up to the first copy.
+
+import { planOptionsSchema } from '../../model/spec.js';
 import { type CommandDefinition, EXIT } from '../context/context.js';
-import { onInterrupt } from '../context/interrupts.js';
+import { onInterrupt } from '../context/user-input.js';
+import { addAppFlag, addRunFlags, toNumber } from '../flags/common.js';
 import { addConnectionFlags, sideOf } from '../flags/connections.js';
-import { describeCheck } from '../output/check.js';
+import { addRequestFlags, requestOf } from '../flags/request.js';
+import { addStartFlags, begin } from '../following/begin.js';
+import { describeCheck, describeForecast } from '../output/planning.js';
 import { tell } from '../output/terminal.js';
 
 export const check: CommandDefinition = {
@@ -34,4 +40,29 @@ export const check: CommandDefinition = {
       stopListening?.();
     }
   },
+};
+
+export const plan: CommandDefinition = {
+  define(program) {
+    const command = program.command('plan').description('say what migrate would do and cost, and change nothing');
+    const price = planOptionsSchema.shape.pricePer100RuHour.description!;
+    return addAppFlag(addRequestFlags(command)).option('--price <usd>', price, toNumber);
+  },
+
+  async run(context) {
+    const request = await requestOf(context.flags);
+    await context.signIn(request);
+    const forecast = await (await context.api()).plan({ ...request, pricePer100RuHour: context.flags.price });
+    context.print(forecast, () => describeForecast(forecast));
+    return forecast.blockers.length > 0 ? EXIT.usage : EXIT.done;
+  },
+};
+
+export const migrate: CommandDefinition = {
+  define(program) {
+    const command = program.command('migrate').description('copy keyspaces or tables; run it again to resume');
+    return addStartFlags(addRunFlags(addRequestFlags(command)));
+  },
+
+  run: async (context) => begin(context, await requestOf(context.flags)),
 };

@@ -1,0 +1,109 @@
+// The commands that change a migration without starting a run.
+
+import { excludeOptionsSchema } from '../../model/spec.js';
+import { describeCleaningRisk } from '../../presentation/sentences.js';
+import { type CommandDefinition, EXIT } from '../context/context.js';
+import { addYesFlag, confirm } from '../context/user-input.js';
+import { addAppFlag, addLimitFlags, collectList, flagFor, limitsOf } from '../flags/common.js';
+import { withKeyspaces } from '../flags/table-names.js';
+import { nextSteps } from '../following/conclude.js';
+import { whenStopped } from '../following/follow.js';
+import { describeLimits, describeTrouble, headline } from '../output/status.js';
+
+export const pause: CommandDefinition = {
+  define: (program) => addAppFlag(program.command('pause').argument('<id>').description('stop at the next checkpoint')),
+
+  async run(context, id: string) {
+    const api = await context.api();
+    const status = await whenStopped(api, await api.pause(id));
+    context.print(status, () => [headline(status), ...nextSteps(context, status)]);
+    return EXIT.done;
+  },
+};
+
+export const cancel: CommandDefinition = {
+  define: (program) =>
+    addAppFlag(program.command('cancel').argument('<id>').description('stop for good, and set the final throughput')),
+
+  async run(context, id: string) {
+    const api = await context.apiToLowerThroughput(id);
+    const status = await whenStopped(api, await api.cancel(id));
+    context.print(status, () => [...describeTrouble(status), headline(status)]);
+    return EXIT.done;
+  },
+};
+
+export const limit: CommandDefinition = {
+  define(program) {
+    const command = program
+      .command('limit')
+      .argument('<id>')
+      .description('change limits, also while it runs; "none" lifts one');
+    return addAppFlag(addLimitFlags(command));
+  },
+
+  async run(context, id: string) {
+    const status = await (await context.api()).limit(id, limitsOf(context.flags));
+    context.print(status, () => [describeLimits(status)]);
+    return EXIT.done;
+  },
+};
+
+export const exclude: CommandDefinition = {
+  define: (program) =>
+    addAppFlag(
+      program.command('exclude').argument('<id>').description('leave tables out from now on; their copies stay'),
+    )
+      .requiredOption('--table <ks.t>', 'a table to leave out; may be repeated', collectList)
+      .addOption(flagFor(excludeOptionsSchema.shape, 'undo')),
+
+  async run(context, id: string) {
+    const api = await context.apiFor(id);
+    const before = await api.status(id);
+    const tables = await withKeyspaces(context.flags.table, async () => before);
+    const status = await api.exclude(id, { tables, undo: context.flags.undo });
+    const outcome = before.excludedTables.length === status.excludedTables.length ? 'Nothing was changed. ' : '';
+    context.print(status, () => [`${outcome}Left out: ${status.excludedTables.join(', ') || 'no table'}.`]);
+    return EXIT.done;
+  },
+};
+
+export const repin: CommandDefinition = {
+  define: (program) =>
+    addAppFlag(
+      program.command('repin').argument('<id>').description('accept a cluster whose nodes have all been replaced'),
+    ),
+
+  async run(context, id: string) {
+    const status = await (await context.api()).repin(id);
+    context.print(status, () => [`The next run of ${id} takes the clusters that its connections then lead to.`]);
+    return EXIT.done;
+  },
+};
+
+export const clean: CommandDefinition = {
+  define(program) {
+    const command = program.command('clean').argument('<id>');
+    return addYesFlag(addAppFlag(command.description('remove the staged data; neither database is touched'))).option(
+      '--all',
+      'remove the status and reports too, which frees the id',
+    );
+  },
+
+  async run(context, id: string) {
+    const api = await context.apiToLowerThroughput(id);
+    const before = await api.status(id, { brief: true });
+    const risk = before.exitCode === undefined || before.cleaning ? undefined : describeCleaningRisk(before);
+    if (risk) await confirm(context, `${risk} Remove it?`);
+    if (context.flags.all) {
+      await api.delete(id);
+      context.print({ id, deleted: true }, () => [`The store holds nothing of ${id} any more.`]);
+      return EXIT.done;
+    }
+    const said = before.cleaned
+      ? `Nothing was done: the staged data of ${id} was removed before. To remove its status and reports too, pass --all.`
+      : `The staged data of ${id} is removed. Its status and reports stay.`;
+    context.print(await api.clean(id), () => [said]);
+    return EXIT.done;
+  },
+};
