@@ -12,6 +12,7 @@ export function drawChart(results) {
   const shapes = [];
   const text = (x, y, content, more = '') => shapes.push(`<text x="${x}" y="${y}" ${more}>${content}</text>`);
   const all = Object.values(results).flatMap((tools) => Object.keys(BARS).flatMap((tool) => tools[tool] ?? []));
+  if (all.length === 0) throw new Error('Nothing to chart: run the suite peers, or scaling with its tenfold table');
   const longest = Math.max(...all.flatMap(({ wall, cpu }) => [wall.median, cpu.median]));
   const left = (panel) => SIZE.labels + SIZE.panel * panel;
   for (const [panel, title] of Object.values(PANELS).entries())

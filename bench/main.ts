@@ -1,12 +1,12 @@
-// `npm run bench -- [SUITE...] [--scale 1] [--repeats 3] [--tenfold-repeats 1] [--seconds 60] [--only NAMES]
-// [--tables NAMES] [--chart FILE] [--earlier CHECKOUT] [--trace]`
-import { readFileSync, rmSync } from 'node:fs';
+// `npm run bench -- [SUITE...] [FLAGS]`. README.md lists both.
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
 import { startAzurite } from '../test/rig/azurite.js';
 import { startCassandra } from '../test/rig/cassandra.js';
 import { Database } from '../test/rig/cql.js';
 import { scratchFolder } from '../test/rig/tools.js';
+import { drawChart } from './chart.js';
 import { cosmos } from './suites/cosmos.js';
 import { cutover } from './suites/cutover.js';
 import { internals, manyTables } from './suites/internals.js';
@@ -67,7 +67,8 @@ const bench = {
     repeats: Number(values.repeats),
     tenfoldRepeats: Number(values['tenfold-repeats']),
     seconds: Number(values.seconds),
-    chart: values.chart,
+    // What the suites have measured for the chart, by table.
+    charted: {},
     earlier: values.earlier,
     trace: values.trace,
   },
@@ -77,4 +78,5 @@ console.log(
   `${cpus().length} x ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.versions.node}`,
 );
 for (const name of names) await SUITES[name](bench);
+if (values.chart) writeFileSync(values.chart, drawChart(bench.charted));
 process.exit(0);

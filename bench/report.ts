@@ -15,6 +15,17 @@ export function ratio(a, b, field = 'wall') {
   return a && b ? (a[field].median / b[field].median).toFixed(2) : '-';
 }
 
+/** `results` has, for each table, each tool's summary. Prints nothing unless both checkouts have run. */
+export function printAgainstEarlier(results) {
+  const rows = Object.entries(results)
+    .filter(([, { cqlferry, earlier }]) => cqlferry && earlier)
+    .map(([table, { cqlferry, earlier }]) => [
+      table,
+      ...['wall', 'cpu', 'memory'].map((field) => ratio(cqlferry, earlier, field)),
+    ]);
+  if (rows.length > 0) printTable('This checkout / the earlier one', ['Table', 'Time', 'CPU', 'Peak memory'], rows);
+}
+
 export function percent(share) {
   return `${(100 * share).toFixed(1)}%`;
 }

@@ -1,9 +1,9 @@
 // One row a partition into the simulator's light mode, with budget to spare.
 import { startCosmos } from '../../test/rig/cosmos/simulator.js';
 import { alternate, measure, measureCopy, summarise } from '../measure.js';
-import { COST_HEADINGS, costCells, printTable, ratio } from '../report.js';
+import { COST_HEADINGS, costCells, printAgainstEarlier, printTable, ratio } from '../report.js';
 import { drop, loadTable, PROFILES } from '../tables.js';
-import { bareCopy, COSMOS_RECIPE, cqlferry, migrate, sparkCopy } from '../tools/commands.js';
+import { bareCopy, COSMOS_RECIPE, cqlferry, inCheckout, migrate, sparkCopy } from '../tools/commands.js';
 import { inScratch } from './peers.js';
 
 export async function cosmos(bench) {
@@ -23,6 +23,12 @@ export async function cosmos(bench) {
         verifyRequests = standIn.statistics.requests;
         return cost;
       }),
+    ...(bench.earlier && {
+      earlier: () =>
+        inScratch((store) =>
+          measureCopy(bench, loaded, inCheckout(bench.earlier, migrate(from, standIn, loaded, store))),
+        ),
+    }),
     bare: () => measureCopy(bench, loaded, bareCopy(from, standIn, loaded, 'rows')),
     spark: async () => measureCopy(bench, loaded, await sparkCopy(from, standIn, loaded, COSMOS_RECIPE)),
   };
@@ -48,4 +54,5 @@ export async function cosmos(bench) {
       ["Verify's requests for 100 rows", verify ? ((100 * verifyRequests) / loaded.rows).toFixed(2) : '-'],
     ],
   );
+  printAgainstEarlier({ profiles: results });
 }

@@ -1,10 +1,9 @@
 // cqlferry against the tuned Spark connector, cqlsh COPY and a bare copy.
-import { rmSync, writeFileSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import { uniqueName } from '../../test/rig/cql.js';
 import { scratchFolder } from '../../test/rig/tools.js';
-import { drawChart } from '../chart.js';
 import { alternate, measure, measureCopy, summarise } from '../measure.js';
-import { COST_HEADINGS, costCells, printTable, ratio } from '../report.js';
+import { COST_HEADINGS, costCells, printAgainstEarlier, printTable, ratio } from '../report.js';
 import { drop, loadTable, TABLES } from '../tables.js';
 import { bareCopy, cqlferry, cqlshCopy, inCheckout, migrate, sparkCopy } from '../tools/commands.js';
 import { startDelayProxy } from '../tools/delay-proxy.js';
@@ -79,5 +78,6 @@ export async function peers(bench) {
     ['Table', "Fastest peer's time / ours", "That peer's CPU / ours", 'Our time / bare copy', 'Verify / migrate'],
     ratios,
   );
-  if (bench.chart) writeFileSync(bench.chart, drawChart(results));
+  printAgainstEarlier(results);
+  Object.assign(bench.charted, results);
 }

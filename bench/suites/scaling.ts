@@ -1,7 +1,5 @@
 // Ten times the rows, also for the peers; skew; and many tiny tables.
-import { writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { drawChart } from '../chart.js';
 import { busyShareOfLanes } from '../lanes.js';
 import { alternate, measureCopy } from '../measure.js';
 import { COST_HEADINGS, costCells, percent, printTable, ratio } from '../report.js';
@@ -67,7 +65,6 @@ function profileCells(shape, { wall, cpu, source, target }) {
 
 export async function scaling(bench) {
   const [costs, ratios, peerRatios, profiles] = [[], [], [], []];
-  const charted = {};
   for (const name of ['lines', 'articles', 'series'].filter(bench.wantsTable)) {
     console.error(name);
     const results = await measureShapes(bench, name);
@@ -86,10 +83,10 @@ export async function scaling(bench) {
       ratio(results.crowded, even),
     ]);
     const peers = ['spark', 'cqlsh'].map((peer) => results[`${peer} tenfold`]);
-    charted[name] = { cqlferry: tenfold, bare: results['bare tenfold'], spark: peers[0], cqlsh: peers[1] };
+    const tools = { cqlferry: tenfold, bare: results['bare tenfold'], spark: peers[0], cqlsh: peers[1] };
+    if (tenfold) bench.charted[`${name} × 10`] = tools;
     peerRatios.push([name, ...peers.flatMap((peer) => [ratio(peer, tenfold), ratio(peer, tenfold, 'cpu')])]);
   }
-  if (bench.chart) writeFileSync(bench.chart, drawChart(charted));
   printTable('Median (least-most)', ['Table', 'Shape', ...COST_HEADINGS, 'Lanes busy'], costs);
   printTable(
     'Ratios',

@@ -9,12 +9,14 @@ test.skipIf(!hasPython())('a tiny run of each benchmark suite works, and checks 
   const [addresses, chart] = [join(folder, 'servers.json'), join(folder, 'chart.svg')];
   writeFileSync(addresses, JSON.stringify(servers));
   const tiny =
-    '--scale 0.002 --repeats 1 --seconds 1 --tables lines,400 --only cqlferry,bare,even,skewed,one-process,changed';
+    '--scale 0.002 --repeats 1 --seconds 1 --tables lines,400 --earlier . --only cqlferry,earlier,bare,even,skewed,one-process,changed';
   const args = `--import tsx bench/main.ts peers cosmos scaling pacing sync cutover internals ${tiny}`.split(' ');
   const { stdout } = await run(process.execPath, [...args, '--servers', addresses, '--chart', chart]);
   for (const row of [
     'lines | bare',
+    'lines | earlier',
     'Our CPU / bare copy',
+    'profiles',
     'lines | skewed',
     'one-process | 400',
     '1% changed',
