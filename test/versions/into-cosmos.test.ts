@@ -1,5 +1,5 @@
 import { describe } from 'vitest';
-import { STRICT } from '../rig/cosmos/doubts.js';
+import { STRICT } from '../rig/cosmos/unknowns.js';
 import { randomTarget, source, target } from '../rig/stage.js';
 import { seeds, testStories } from '../scenarios/stories/story-tests.js';
 

@@ -15,7 +15,7 @@ export class Budget {
   set(ruPerSecond) {
     this.ruPerSecond = ruPerSecond;
     while (this.partitions.length < ruPerSecond / PARTITION_RU)
-      this.partitions.push({ debt: 0, settledAt: performance.now() });
+      this.partitions.push({ debt: 0, refilledAt: performance.now() });
   }
 
   /** A request with no key, such as a range scan, goes to any partition. */
@@ -31,10 +31,10 @@ export class Budget {
     // A window gives a second's budget at the start of each second. A bucket refills evenly, and holds one second.
     const seconds =
       this.model === 'window'
-        ? Math.floor(now / 1000) - Math.floor(partition.settledAt / 1000)
-        : (now - partition.settledAt) / 1000;
+        ? Math.floor(now / 1000) - Math.floor(partition.refilledAt / 1000)
+        : (now - partition.refilledAt) / 1000;
     partition.debt = Math.max(0, partition.debt - seconds * limit);
-    partition.settledAt = now;
+    partition.refilledAt = now;
     if (partition.debt < limit) return 0;
     return Math.max(
       1,

@@ -17,10 +17,10 @@ import {
 } from '../proxy/wire.js';
 import { Budget } from './budget.js';
 import { readColumnTypes } from './column-types.js';
-import { letCellsWinTies, misnamePartitioner, refuseMissingFeature, refuseType } from './doubts.js';
 import { lightWrites } from './light-writes.js';
 import { spreadTimesOverRow } from './row-times.js';
 import { FLAGS, partitionKeyOf, refuseRead, refuseUnsupported, refuseWrite, sizeOf } from './rules.js';
+import { letCellsWinTies, misnamePartitioner, refuseMissingFeature, refuseType } from './unknowns.js';
 
 const THROUGHPUT = /cosmosdb_(provisioned_throughput|autoscale_max_throughput)\s*=\s*(\d+)/i;
 // The service's words for a full partition and for its firewall are not known, so neither gives itself away.

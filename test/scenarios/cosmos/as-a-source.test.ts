@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { STRICT } from '../../rig/cosmos/doubts.js';
+import { STRICT } from '../../rig/cosmos/unknowns.js';
 import { range } from '../../rig/cql.js';
 import { differences } from '../../rig/oracle.js';
 import { ferry, keyspaceOfItems, keyspaceWith, simulator, source, target } from '../../rig/stage.js';

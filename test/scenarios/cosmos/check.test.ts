@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { commandLine } from '../../rig/cli.js';
-import { STRICT } from '../../rig/cosmos/doubts.js';
+import { STRICT } from '../../rig/cosmos/unknowns.js';
 import { ferry, keyspaceWith, oldSource, simulator, source, target } from '../../rig/stage.js';
 import { waitUntil } from '../../rig/tools.js';
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { STRICT } from '../../rig/cosmos/doubts.js';
+import { STRICT } from '../../rig/cosmos/unknowns.js';
 import { range } from '../../rig/cql.js';
 import { ferry, keysIn, keyspaceOfItems, keyspaceWith, simulator, source, target } from '../../rig/stage.js';
 import { named, steering } from '../../rig/steering.js';

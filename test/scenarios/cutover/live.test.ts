@@ -41,7 +41,7 @@ const onBoth = async (keyspace, statements) => {
 };
 
 describe.concurrent('cutover --live', () => {
-  test('it mends what the copy raced on and passes, while the writes go on', async ({ expect, onTestFinished }) => {
+  test('it repairs what the copy raced on and passes, while the writes go on', async ({ expect, onTestFinished }) => {
     const { keyspace, statement } = await shop();
     const engine = ferry({ afterTest: onTestFinished });
     // The first succeeds on the target alone, which has no such row yet.

@@ -1,6 +1,6 @@
 import { beforeAll, expect, test } from 'vitest';
 import { commandLine, killAtWrite } from '../../rig/cli.js';
-import { STRICT } from '../../rig/cosmos/doubts.js';
+import { STRICT } from '../../rig/cosmos/unknowns.js';
 import { uniqueName } from '../../rig/cql.js';
 import { differences } from '../../rig/oracle.js';
 import { deliverTwice, ferry, proxyTo, randomTarget, simulator, source, target } from '../../rig/stage.js';

@@ -88,10 +88,10 @@ test('lists and counters stay right when writes time out after they were applied
     UPDATE lists USING TIMESTAMP 20 SET l = l + ['b'] WHERE k = 1;
     CREATE TABLE counts (k int PRIMARY KEY, n counter);
     UPDATE counts SET n = n + 7 WHERE k = 1;`);
-  const doubted = new Set();
+  const unconfirmed = new Set();
   const proxy = await proxyTo(
     target,
-    ({ kind, table }) => kind === 'write' && !doubted.has(table) && doubted.add(table) && faults.timeOutAfter,
+    ({ kind, table }) => kind === 'write' && !unconfirmed.has(table) && unconfirmed.add(table) && faults.timeOutAfter,
   );
   expect(await ferry().migrate(keyspace, { target: proxy.url })).toMatchObject({ exitCode: 0, retries: 2 });
   expect(await differences(source, target, keyspace)).toEqual([]);

@@ -127,8 +127,8 @@ test('a split that is killed after each kind of write loses no row, note, tombst
 
   const [{ ranges, generation }] = await plannedTables(engine, keyspace);
   expect([ranges, await generationsIn(engine, keyspace)]).toEqual([4, [generation]]);
-  for (let heir = 0; heir < ranges; heir++)
-    expect((await files.snapshot({ table: 0, range: heir, generation }).read()).tombstones).toEqual(tombstones);
+  for (let subrange = 0; subrange < ranges; subrange++)
+    expect((await files.snapshot({ table: 0, range: subrange, generation }).read()).tombstones).toEqual(tombstones);
   proxy.choose = () => undefined;
   const [cycle] = (await engine.sync(keyspace)).cycles;
   expect([cycle.inserts + cycle.updates, cycle.deletes]).toEqual([ADDED_ROWS + 6, 4]);

@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { commandLine, killAtWrite } from '../../rig/cli.js';
-import { STRICT } from '../../rig/cosmos/doubts.js';
+import { STRICT } from '../../rig/cosmos/unknowns.js';
 import { uniqueName } from '../../rig/cql.js';
 import { hasLabFiles, loadShop } from '../../rig/data/shop.js';
 import { httpClient } from '../../rig/http.js';

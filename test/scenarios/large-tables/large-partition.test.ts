@@ -120,7 +120,7 @@ test('a source that refuses to be sliced is asked once, and read in one scan', a
   const copy = await copyShared(ferry({ deliver }), 'refused', { source: proxy.url });
   expect(copy.status).toMatchObject({ exitCode: 0, rowsWritten: ROWS });
   expect(slices.size).toBe(0);
-  // The first round asks about the rest of the day and about the days after it.
+  // The first requests ask about the rest of the day and about the days after it.
   expect([1, 2]).toContain(proxy.calls.filter(({ cql }) => isReversed(cql[0])).length);
   expect(await copy.differences()).toEqual([]);
 });

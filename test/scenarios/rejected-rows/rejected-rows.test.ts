@@ -31,7 +31,7 @@ test('a refused row is set aside with its key, the rest of its batch is written,
   expect(await differences(source, target, keyspace)).toEqual([]);
 });
 
-test('a row over 2 MB is planned for, rejected, and copied once it is mended on the source', async () => {
+test('a row over 2 MB is planned for, rejected, and copied once it is fixed on the source', async () => {
   const keyspace = await keyspaceOfItems(5);
   await source.rows(`UPDATE ${keyspace}.items SET name = ? WHERE id = 2`, ['x'.repeat(2_200_000)]);
   const [engine, request] = [ferry(), { target: (await simulator()).url }];

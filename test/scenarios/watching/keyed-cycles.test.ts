@@ -47,12 +47,12 @@ test('a cycle reads only the partitions that changed, and an idle one reads no r
 test('a full scan stays right after many keyed cycles, and the store does not grow with them', async () => {
   const { keyspace, engine, cycle, write, expectExact } = await watchedCopy();
   const stored = [];
-  for (let round = 0; round < 6; round++) {
+  for (let pass = 0; pass < 6; pass++) {
     await write(`
-      UPDATE lines SET v = 'round ${round}' WHERE k IN (${idList(60)}) AND c = 0;
-      DELETE FROM lines WHERE k = ${100 + round};
-      ${round % 2 ? 'DELETE FROM lines WHERE k = 7000' : "INSERT INTO lines (k, c, v) VALUES (7000, 1, 'again')"};`);
-    expect(await cycle()).toMatchObject({ updates: 60, deletes: 4 + (round % 2), inserts: 1 - (round % 2), scans: [] });
+      UPDATE lines SET v = 'pass ${pass}' WHERE k IN (${idList(60)}) AND c = 0;
+      DELETE FROM lines WHERE k = ${100 + pass};
+      ${pass % 2 ? 'DELETE FROM lines WHERE k = 7000' : "INSERT INTO lines (k, c, v) VALUES (7000, 1, 'again')"};`);
+    expect(await cycle()).toMatchObject({ updates: 60, deletes: 4 + (pass % 2), inserts: 1 - (pass % 2), scans: [] });
     stored.push((await keysIn(engine.store, `data/${keyspace}`)).length);
   }
   expect(stored[5]).toBeLessThanOrEqual(stored[2] + 2);

@@ -85,7 +85,7 @@ test('the same migration from two stores at once doubles no counter and no list'
   const runs = await Promise.all([commandLine(), commandLine()].map((cli) => cli(command)));
 
   expect(collisions).toBeGreaterThan(0);
-  // The waits are random, so a row may, rarely, not settle.
+  // The waits are random, so a row may, rarely, be rejected.
   const rejections = runs.map((run) => run.json().rowsRejected);
   expect(runs.map(({ code }) => code)).toEqual(rejections.map(Math.sign));
   expect(Math.max(...rejections)).toBeLessThan(rows / 2);

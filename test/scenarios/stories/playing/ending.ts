@@ -6,7 +6,7 @@ const EXPIRY_MARGIN_MS = 1500;
 
 const bareName = (table) => table.split('.')[1];
 
-export async function settleBeforeCutover(operator) {
+export async function prepareForCutover(operator) {
   const { oracle } = operator;
   // An expiry can change the source as a write does: it may leave a row with no cell, or take it out of a filter.
   await sleep(Math.max(0, oracle.lastExpiry + EXPIRY_MARGIN_MS - Date.now()));
@@ -16,7 +16,7 @@ export async function settleBeforeCutover(operator) {
 
 export async function reachCutover(operator) {
   const { oracle } = operator;
-  await settleBeforeCutover(operator);
+  await prepareForCutover(operator);
   const options = oracle.permissions.hasSwitched ? { afterCutover: true } : {};
   for (let attempt = 0; attempt < MOST_CUTOVERS; attempt++) {
     const { status, refusal } = await operator.run({ name: 'cutover', options: { ...options } });

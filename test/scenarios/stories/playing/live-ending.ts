@@ -3,13 +3,13 @@ import { writeToBoth } from '../../../rig/dual-writer.js';
 import { Dice } from '../writing/dice.js';
 import { randomWrite } from '../writing/statements.js';
 import { NO_SUCH_ELEMENT } from './application.js';
-import { followAdvice, settleBeforeCutover } from './ending.js';
+import { followAdvice, prepareForCutover } from './ending.js';
 
 const MOST_CUTOVERS = 5;
 
 export async function reachLiveCutover(operator, seed, tables) {
   const { oracle } = operator;
-  await settleBeforeCutover(operator);
+  await prepareForCutover(operator);
   const options = oracle.permissions.hasSwitched ? { afterCutover: true } : {};
   for (let attempt = 0; attempt < MOST_CUTOVERS; attempt++) {
     const status = await cutOverUnderWrites(operator, new Dice(`live ${seed} ${attempt}`), tables, options);

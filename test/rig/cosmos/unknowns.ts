@@ -1,7 +1,7 @@
 // Behaviours that Cosmos DB's documentation leaves open, each behind an option. docs/testing.md lists them.
 import { ERROR, errorFrame } from '../proxy/wire.js';
 
-/** Every doubt at its worst. Waits that take minutes in the service take seconds here. */
+/** Every unknown at its worst. Waits that take minutes in the service take seconds here. */
 export const STRICT = {
   missingFeatureError: 'server',
   cellWinsTie: true,
