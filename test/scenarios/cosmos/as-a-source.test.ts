@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { STRICT } from '../../rig/cosmos/unknowns.js';
 import { range } from '../../rig/cql.js';
+import { limiterTime } from '../../rig/limiter-time.js';
 import { differences } from '../../rig/oracle.js';
 import { ferry, keyspaceOfItems, keyspaceWith, simulator, source, target } from '../../rig/stage.js';
 
@@ -27,13 +28,12 @@ test('partitions larger than the sample are planned without DISTINCT', async () 
 });
 
 test('reads stay under --max-ru-per-second', async () => {
-  const [keyspace, cosmos] = [await keyspaceOfItems(150), await simulator({}, source)];
+  const [keyspace, cosmos, seconds] = [await keyspaceOfItems(150), await simulator({}, source), limiterTime()];
   const status = await ferry().migrate(keyspace, { source: cosmos.url, verify: true, maxRuPerSecond: 30 });
   expect(status).toMatchObject({ exitCode: 0, verification: { equal: true } });
-  const { charges, requestUnits } = cosmos.statistics;
-  const seconds = (charges.at(-1)[0] - charges[0][0]) / 1000;
+  const { requestUnits } = cosmos.statistics;
   expect(requestUnits).toBeGreaterThan(90);
-  expect(requestUnits).toBeLessThan(30 * (seconds + 1));
+  expect(requestUnits).toBeLessThan(30 * (seconds() + 1));
 });
 
 test('a repair brings the old cluster up to date, which is the way back after a switch', async () => {

@@ -1,24 +1,31 @@
-// A slow machine only makes these runs slower, so each asserts an upper bound on work and none on time.
 import { expect, test } from 'vitest';
 import { commandLine } from '../../rig/cli.js';
+import { limiterTime } from '../../rig/limiter-time.js';
 import { faults } from '../../rig/proxy/fault-proxy.js';
 import { ferry, keyspaceOfItems, proxyTo, simulator, source, target } from '../../rig/stage.js';
 import { waitUntil } from '../../rig/tools.js';
 
-test('a cap on request units holds, and another process can lift it while the run goes on', async () => {
+test('a cap on request units holds', async () => {
+  const [keyspace, cosmos, seconds] = [await keyspaceOfItems(400), await simulator(), limiterTime()];
+  const status = await ferry().migrate(keyspace, { target: cosmos.url, maxRuPerSecond: 100 });
+  expect(status).toMatchObject({ exitCode: 0, rowsWritten: 400 });
+  expect(cosmos.statistics.requestUnits).toBeLessThan(105 * seconds());
+});
+
+test('another process can lift a cap while the run goes on', async () => {
   const [keyspace, cosmos, cli] = [await keyspaceOfItems(4000), await simulator(), commandLine()];
-  const startedAt = performance.now();
+  // Under this cap the run would take over half an hour, so it ends only if the cap is lifted.
   const running = cli.start(
-    `migrate --source ${source.url} --target ${cosmos.url} --keyspace ${keyspace} --id m --max-ru-per-second 100`,
+    `migrate --source ${source.url} --target ${cosmos.url} --keyspace ${keyspace} --id m --max-ru-per-second 10`,
   );
-  await waitUntil(() => cosmos.statistics.requestUnits > 300);
-  expect(cosmos.statistics.requestUnits).toBeLessThan((105 * (performance.now() - startedAt)) / 1000);
+  await waitUntil(() => cosmos.statistics.statementsWritten > 0);
+  expect((await cli('status m --json')).json()).toMatchObject({ state: 'running', limits: { maxRuPerSecond: 10 } });
   expect(await cli('limit m --max-ru-per-second none --lanes 4')).toMatchObject({
     code: 0,
     stdout: 'Limits: lanes 4.\n',
   });
   expect((await running.ended).code).toBe(0);
-  expect(performance.now() - startedAt).toBeLessThan((1000 * cosmos.statistics.requestUnits) / 100);
+  expect(cosmos.statistics.statementsWritten).toBe(4000);
 });
 
 test.each([
@@ -27,9 +34,10 @@ test.each([
   [{ maxTargetMegabytesPerSecond: 0.5 }],
 ])('%j holds 1.5 MB in 1,500 rows back for over two seconds', async (limit) => {
   const keyspace = await keyspaceOfItems(1500, () => 'x'.repeat(1024));
+  const seconds = limiterTime();
   const status = await ferry().migrate(keyspace, { ...limit, lanes: 1 });
   expect(status.rowsWritten).toBe(1500);
-  expect(Date.parse(status.finishedAt) - Date.parse(status.startedAt)).toBeGreaterThan(2000);
+  expect(seconds()).toBeGreaterThan(2);
 });
 
 test('staging runs no further ahead than it is allowed to', async () => {
