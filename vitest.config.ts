@@ -1,20 +1,26 @@
 import { defineConfig } from 'vitest/config';
+import { FAULTS } from './test/scenarios/stories/faults/faults.js';
+import { putBack } from './test/scenarios/stories/faults/put-back.js';
 
+// `npm test` runs the projects unit, heavy and servers, and `npm run test:rest` all the others. CI runs both.
 const NEEDS_SERVERS = ['test/scenarios/**/*.test.ts', 'test/**/*.servers.test.ts'];
-// These start servers of further versions, and only `npm run test:versions` runs them.
+// These start servers of further versions.
 const NEEDS_VERSIONS = ['test/versions/**/*.test.ts'];
-// These take minutes for what seldom changes, and only `npm run test:slow` runs them.
+const NEEDS_FAULT = ['test/scenarios/stories/faults/caught.test.ts'];
+// These would take `npm test` past a quarter of an hour.
 const SLOW = [
-  'test/scenarios/{cluster,installing,growth,lab,workers}/*.test.ts',
+  'test/scenarios/{cluster,faults,installing,growth,lab,workers}/*.test.ts',
   'test/scenarios/*/{large-partition,guarded-node,secure-node}.test.ts',
   'test/scenarios/watching/gaps.test.ts',
   'test/scenarios/files/copy-from.test.ts',
+  'test/scenarios/stories/stories.test.ts',
+  'test/scenarios/unattended/mishaps.test.ts',
   'test/bench/*.servers.test.ts',
 ];
 // These need no server, and would take `npm run test:unit` past a minute.
 const HEAVY = ['test/functions/orchestrators.test.ts', 'test/release/surface.test.ts', 'test/lanes/scale-out.test.ts'];
-const globalSetup = 'test/rig/global-setup.ts';
 const common = { testTimeout: 240_000, hookTimeout: 240_000 };
+const withServers = { ...common, globalSetup: 'test/rig/global-setup.ts' };
 
 export default defineConfig({
   test: {
@@ -32,15 +38,23 @@ export default defineConfig({
       { test: { ...common, name: 'heavy', include: HEAVY } },
       {
         test: {
-          ...common,
+          ...withServers,
           name: 'servers',
           include: NEEDS_SERVERS,
-          exclude: [...NEEDS_VERSIONS, ...SLOW],
-          globalSetup,
+          exclude: [...NEEDS_VERSIONS, ...NEEDS_FAULT, ...SLOW],
         },
       },
-      { test: { ...common, name: 'slow', include: SLOW, globalSetup } },
-      { test: { ...common, name: 'versions', include: NEEDS_VERSIONS, globalSetup } },
+      { test: { ...withServers, name: 'slow', include: SLOW } },
+      { test: { ...withServers, name: 'versions', include: NEEDS_VERSIONS } },
+      ...FAULTS.map((fault, position) => ({
+        plugins: [putBack(fault)],
+        test: {
+          ...withServers,
+          name: `with-fault-${position + 1}`,
+          include: NEEDS_FAULT,
+          provide: { fault: position },
+        },
+      })),
     ],
   },
 });

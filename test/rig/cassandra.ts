@@ -36,8 +36,22 @@ const LOGGING = `<configuration>
   <root level="ERROR"><appender-ref ref="out"/></root>
 </configuration>`;
 
-/** The last release of each line before 5.0 that can be a source. */
-export const OLD_VERSIONS = ['3.0.29', '3.11.19', '4.0.19', '4.1.10'];
+/** The release of each line that the tests run. */
+export const VERSIONS = {
+  '2.2': '2.2.19',
+  '3.0': '3.0.29',
+  '3.11': '3.11.19',
+  '4.0': '4.0.19',
+  '4.1': '4.1.10',
+  '5.0': '5.0.9',
+};
+
+/** The folder with a version's jars, which are fetched once. */
+export function cassandraJars(version) {
+  const artifacts = Number.parseInt(version, 10) < 4 ? ['cassandra-all', 'cassandra-thrift'] : ['cassandra-all'];
+  const coordinates = artifacts.map((artifact) => `org.apache.cassandra:${artifact}:${version}`);
+  return mavenJars(`cassandra-${version}`, coordinates);
+}
 
 /**
  * Starts one real node on loopback. Options:
@@ -47,11 +61,9 @@ export const OLD_VERSIONS = ['3.0.29', '3.11.19', '4.0.19', '4.1.10'];
  * - for a cluster: `host`, `ports`, `seed`, `token` and `dataCenter`.
  */
 export async function startCassandra(options = {}) {
-  const { version = '5.0.9', host = '127.0.0.1', dataCenter } = options;
+  const { version = VERSIONS['5.0'], host = '127.0.0.1', dataCenter } = options;
   requireJava();
-  const artifacts = Number.parseInt(version, 10) < 4 ? ['cassandra-all', 'cassandra-thrift'] : ['cassandra-all'];
-  const coordinates = artifacts.map((artifact) => `org.apache.cassandra:${artifact}:${version}`);
-  const jars = await mavenJars(`cassandra-${version}`, coordinates);
+  const jars = await cassandraJars(version);
   const ports = options.ports ?? { cql: await freePort(), storage: await freePort() };
   const folder = scratchFolder('cassandra');
   const jmxPort = await freePort();

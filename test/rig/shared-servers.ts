@@ -1,11 +1,11 @@
 import { startAzurite } from './azurite.js';
-import { startCassandra } from './cassandra.js';
+import { startCassandra, VERSIONS } from './cassandra.js';
 
 /** The servers that all tests share. Tests keep apart by keyspace. */
 export async function startSharedServers() {
   const starting = {
     source: startCassandra(),
-    oldSource: startCassandra({ version: '3.11.19' }),
+    oldSource: startCassandra({ version: VERSIONS['3.11'] }),
     target: startCassandra(),
     randomTarget: startCassandra({ partitioner: 'RandomPartitioner' }),
     azurite: startAzurite(),

@@ -12,12 +12,14 @@ import { Database, range, uniqueName } from './cql.js';
 import { startFaultProxy } from './proxy/fault-proxy.js';
 import { scratchFolder, sleep } from './tools.js';
 
+const shared = (server) => new Database({ ...server, isShared: true });
+
 export const servers = inject('servers');
-export const source = new Database(servers.source);
+export const source = shared(servers.source);
 /** Cassandra 3.11. */
-export const oldSource = new Database(servers.oldSource);
-export const target = new Database(servers.target);
-export const randomTarget = new Database(servers.randomTarget);
+export const oldSource = shared(servers.oldSource);
+export const target = shared(servers.target);
+export const randomTarget = shared(servers.randomTarget);
 // A test worker is ended without an exit event.
 afterAll(killChildren);
 afterAll(() => Promise.all([source, oldSource, target, randomTarget].map((database) => database.close())));

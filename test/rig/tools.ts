@@ -17,8 +17,16 @@ export function scratchFolder(label = 'test') {
   return mkdtempSync(join(process.env.CQLFERRY_TEST_SCRATCH ?? tmpdir(), `cqlferry-${label}-`));
 }
 
-/** Fills a cache folder once. It appears whole or not at all, so two processes may race for it. */
-export async function cached(name, fill) {
+const filling = new Map();
+
+/** Fills a cache folder once, however many ask for it. */
+export function cached(name, fill) {
+  if (!filling.has(name)) filling.set(name, fillCache(name, fill));
+  return filling.get(name);
+}
+
+/** The folder appears whole or not at all, so two processes may race for it. */
+async function fillCache(name, fill) {
   const folder = join(CACHE, name);
   if (existsSync(folder)) return folder;
   mkdirSync(CACHE, { recursive: true });

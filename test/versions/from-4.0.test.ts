@@ -1,8 +1,15 @@
+import { VERSIONS } from '../rig/cassandra.js';
+import { ownNode } from '../rig/own-node.js';
 import { randomTarget, target } from '../rig/stage.js';
 import { testIndexReader } from '../rig/watching/index-cases.js';
-import { nodeOf, testMove } from './move-between.js';
+import { testMove } from './move-between.js';
+import { testReading } from './reading-cases.js';
+import { testSchemas } from './schema-cases.js';
 
-const node = nodeOf('4.0.19');
+const version = VERSIONS['4.0'];
+const node = ownNode({ version });
 
-testMove('from 4.0.19 into 5.0', () => ({ source: node(), target, otherTarget: randomTarget }));
-testIndexReader('4.0', node);
+testMove(`from ${version} into 5.0`, () => ({ source: node(), target, otherTarget: randomTarget }));
+testIndexReader(version, node);
+testSchemas(version, node);
+testReading(version, node);

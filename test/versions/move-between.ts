@@ -1,12 +1,12 @@
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { startCassandra } from '../rig/cassandra.js';
-import { Database, uniqueName } from '../rig/cql.js';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { uniqueName } from '../rig/cql.js';
 import { differences } from '../rig/oracle.js';
 import { ferry, keyspaceWith } from '../rig/stage.js';
 import { waitUntil } from '../rig/tools.js';
 import { seeds, testStories } from '../scenarios/stories/story-tests.js';
 
-const STORIES = 50;
+// `npm run test:versions` asks for more.
+export const STORIES = 3;
 const WATCHED_SHARE = 0.2;
 const TTL_SECONDS = 25;
 const LONGEST_LIFE_MS = (TTL_SECONDS + 10) * 1000;
@@ -21,29 +21,26 @@ const expiringRows = (k) => `
   INSERT INTO by_default (k, s) VALUES (${k + 1}, {1});
   INSERT INTO by_statement (k, v, m) VALUES (${k}, 'a', {'x': 1}) USING TTL ${TTL_SECONDS};`;
 
-/** Starts a node of this version for the tests of one file. Gives a function that gives its database. */
-export function nodeOf(version, settings) {
-  let node;
-  let database;
-  beforeAll(async () => {
-    node = await startCassandra({ version, settings });
-    database = new Database(node);
-  });
-  afterAll(async () => {
-    await database?.close();
-    await node?.stop();
-  });
-  return () => database;
-}
-
-/** The tests of a move from one version to another. `databases` gives its `source`, `target` and `otherTarget`. */
+/**
+ * The tests of a move from one version to another. `databases` gives its `source`, `target` and `otherTarget`.
+ * The source must be the file's own node, as watched stories turn its backups off.
+ */
 export function testMove(title, databases) {
   describe(title, () => {
     test('the fidelity cases that both versions can hold are exact, and pass a cut-over', () =>
       copyFidelityCases(databases()));
-    test('copied and synced rows expire on the target with no further sync', () => watchRowsExpire(databases()));
-    testStories(seeds(STORIES), databases);
-    testStories(seeds(STORIES, WATCHED_SHARE), databases, 'watched');
+
+    // The rows are copied before the stories load the machine, and expire while those are played.
+    describe('over time', () => {
+      let keyspace;
+      beforeAll(async () => {
+        keyspace = await copyExpiringRows(databases());
+      });
+      test.concurrent('copied and synced rows expire on the target with no further sync', () =>
+        watchRowsExpire(databases(), keyspace));
+      testStories(seeds(STORIES), databases);
+      testStories(seeds(STORIES, WATCHED_SHARE), databases, 'watched');
+    });
   });
 }
 
@@ -66,17 +63,28 @@ async function copyFidelityCases({ source, target }) {
   expect(await differences(source, target, keyspace)).toEqual([]);
 }
 
-async function watchRowsExpire({ source, target }) {
-  const [keyspace, engine] = [await keyspaceWith(EXPIRING_TABLES + expiringRows(10), source), ferry()];
-  const shapes = { [`${keyspace}.by_statement`]: { collectionTtl: 'row' } };
-  const rowsOn = async (database) =>
-    (await database.count(`${keyspace}.by_default`)) + (await database.count(`${keyspace}.by_statement`));
-  const request = { source: source.url, target: target.url, shapes };
-  expect(await engine.migrate(keyspace, request)).toMatchObject({ exitCode: 0, rowsWritten: 3 });
-  await source.script(keyspace, expiringRows(20));
-  expect(await engine.sync(keyspace)).toMatchObject({ exitCode: 0, cycles: [{ inserts: 3 }] });
-  expect(await rowsOn(target)).toBeGreaterThanOrEqual(3);
+async function rowsOn(database, keyspace) {
+  return (await database.count(`${keyspace}.by_default`)) + (await database.count(`${keyspace}.by_statement`));
+}
 
-  await waitUntil(async () => (await rowsOn(target)) === 0, 'the rows to expire on the target', LONGEST_LIFE_MS, 500);
-  expect(await rowsOn(source)).toBe(0);
+async function copyExpiringRows({ source, target }) {
+  const keyspace = await keyspaceWith(EXPIRING_TABLES + expiringRows(10), source);
+  const engine = ferry({ afterTest: () => undefined });
+  try {
+    const shapes = { [`${keyspace}.by_statement`]: { collectionTtl: 'row' } };
+    const request = { source: source.url, target: target.url, shapes };
+    expect(await engine.migrate(keyspace, request)).toMatchObject({ exitCode: 0, rowsWritten: 3 });
+    await source.script(keyspace, expiringRows(20));
+    expect(await engine.sync(keyspace)).toMatchObject({ exitCode: 0, cycles: [{ inserts: 3 }] });
+    expect(await rowsOn(target, keyspace)).toBeGreaterThanOrEqual(3);
+    return keyspace;
+  } finally {
+    await engine.engine.close();
+  }
+}
+
+async function watchRowsExpire({ source, target }, keyspace) {
+  const haveExpired = async () => (await rowsOn(target, keyspace)) === 0;
+  await waitUntil(haveExpired, 'the rows to expire on the target', LONGEST_LIFE_MS, 500);
+  expect(await rowsOn(source, keyspace)).toBe(0);
 }

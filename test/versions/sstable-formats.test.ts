@@ -1,15 +1,15 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { differences } from '../rig/oracle.js';
+import { ownNode } from '../rig/own-node.js';
 import { ferry, keyspaceWith, target } from '../rig/stage.js';
 import { testIndexReader } from '../rig/watching/index-cases.js';
 import { watch } from '../rig/watching/watchers.js';
-import { nodeOf } from './move-between.js';
 
 const ownFormats = { storage_compatibility_mode: 'NONE' };
 
-testIndexReader('5.0 in its own format', nodeOf('5.0.9', ownFormats));
+testIndexReader('5.0 in its own format', ownNode({ settings: ownFormats }));
 
-const bti = nodeOf('5.0.9', { ...ownFormats, sstable: { selected_format: 'bti' } });
+const bti = ownNode({ settings: { ...ownFormats, sstable: { selected_format: 'bti' } } });
 
 test('a table in a format without an index file is scanned, and the cycle says why', async () => {
   const source = bti();

@@ -40,6 +40,10 @@ public class Nodetool {
       case "setbackup":
         node.setAttribute(storage, new Attribute("IncrementalBackupsEnabled", Boolean.valueOf(arguments[0])));
         return "";
+      case "settombstonefailurethreshold":
+        Object earlier = node.getAttribute(storage, "TombstoneFailureThreshold");
+        node.setAttribute(storage, new Attribute("TombstoneFailureThreshold", Integer.valueOf(arguments[0])));
+        return earlier;
       case "flush":
         Object[] flushed = {arguments[0], Arrays.copyOfRange(arguments, 1, arguments.length)};
         return node.invoke(storage, "forceKeyspaceFlush", flushed, new String[] {"java.lang.String", "[Ljava.lang.String;"});

@@ -29,6 +29,12 @@ function call(node, ...words) {
   return new Promise((resolve, reject) => waiting.set(number, { resolve, reject }));
 }
 
+/** A setting of the whole node would reach the tests of other files, now and then. */
+function configure(node, ...words) {
+  if (node.isShared) throw new Error(`${words[0]} changes a node that all tests share; start one with ownNode()`);
+  return call(node, ...words);
+}
+
 export function nodetoolOf(node) {
   return {
     async info() {
@@ -38,7 +44,9 @@ export function nodetoolOf(node) {
     areBackupsOn: async () => (await call(node, 'statusbackup')) === 'true',
     countDataFolders: async () => node.dataFolders.length,
     flush: (keyspace, tables = []) => call(node, 'flush', keyspace, ...tables),
-    setBackups: (areOn) => call(node, 'setbackup', areOn),
+    setBackups: (areOn) => configure(node, 'setbackup', areOn),
+    /** Gives the threshold that it replaces. */
+    setTombstoneFailureThreshold: (count) => configure(node, 'settombstonefailurethreshold', count),
     compact: (keyspace) => call(node, 'compact', keyspace),
     refresh: (keyspace, table) => call(node, 'refresh', keyspace, table),
   };

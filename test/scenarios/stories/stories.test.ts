@@ -1,9 +1,10 @@
 import { describe } from 'vitest';
+import { ownNode } from '../../rig/own-node.js';
 import { oldSource, randomTarget, source, target } from '../../rig/stage.js';
 import { seeds, testStories } from './story-tests.js';
 
 const RUNS = 5;
-// `npm run test:versions` plays many more from each old version.
+// test/versions plays more from each old version.
 const SHARE_FROM_OLD = 1 / 20;
 const SHARE_WATCHED = 1 / 2;
 const SHARE_LIVE = 1 / 4;
@@ -17,7 +18,9 @@ describe.concurrent('from 3.11', () => {
 });
 
 describe.concurrent('with a watcher and its gaps', () => {
-  testStories(seeds(RUNS, SHARE_WATCHED), () => ({ source, target, otherTarget: randomTarget }), 'watched');
+  // One of the gaps turns the node's backups off.
+  const node = ownNode();
+  testStories(seeds(RUNS, SHARE_WATCHED), () => ({ source: node(), target, otherTarget: randomTarget }), 'watched');
 });
 
 describe.concurrent('ending in a cut-over under dual writes', () => {

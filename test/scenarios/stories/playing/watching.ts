@@ -5,7 +5,7 @@ import { nodetoolOf } from '../../../rig/watching/nodetool.js';
 import { linksOf, removeAll, watch } from '../../../rig/watching/watchers.js';
 import { Dice } from '../writing/dice.js';
 
-/** A watcher on the story's source, and the gaps that befall it. The node is shared, so a restart is only played. */
+/** A watcher on the story's source, and the gaps that befall it. Other stories use the node, so a restart is only played. */
 export class Watching {
   restarts = 0;
 

@@ -1,3 +1,4 @@
+// Shows that the stories can fail. vitest.config.ts runs this file once for each fault, with that fault put back.
 import { expect, inject, test } from 'vitest';
 import { randomTarget, source, target } from '../../../rig/stage.js';
 import { playStory } from '../playing/play-story.js';
