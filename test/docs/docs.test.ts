@@ -9,6 +9,7 @@ const read = (path) => readFileSync(path, 'utf8');
 const PAGES = [
   'README.md',
   'CONTRIBUTING.md',
+  'bench/README.md',
   ...readdirSync('docs')
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),

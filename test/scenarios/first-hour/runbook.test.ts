@@ -15,15 +15,16 @@ const SHOP = `
   INSERT INTO orders (id, total) VALUES (1, 9.5);`;
 const KEEPS_RUNNING = /^cqlferry (serve|watch)\b/;
 const ROUTES = {
-  'Cosmos DB': { leftOut: ['# Managed Instance', '# Dual writes'], open: () => simulator() },
-  'Managed Instance': { leftOut: ['# Cosmos DB', '# Writes stopped'], open: () => target },
+  'Cosmos DB': { leftOut: ['Managed Instance', 'dual writes'], open: () => simulator() },
+  'Managed Instance': { leftOut: ['Cosmos DB', 'watchers', 'writes stopped'], open: () => target },
 };
 
-const BLOCKS = [...readFileSync('docs/runbook.md', 'utf8').matchAll(/^```sh\n(.*?)^```/gms)].map(([, block]) => block);
+// A block that only one route takes has a tag above it, in a comment that the rendered page does not show.
+const BLOCK = /^(?:<!-- test: (?<tag>[^\n]*) -->\n)?```sh\n(?<text>.*?)^```/gms;
+const BLOCKS = Array.from(readFileSync('docs/runbook.md', 'utf8').matchAll(BLOCK), ({ groups }) => groups);
 const isOurs = (line) => /^(cqlferry|nodetool) /.test(line);
-const commandsIn = (block) => block.replaceAll('\\\n', '').split('\n').filter(isOurs);
-const commandsWithout = (marks) =>
-  BLOCKS.filter((block) => !marks.some((mark) => block.startsWith(mark))).flatMap(commandsIn);
+const commandsIn = ({ text }) => text.replaceAll('\\\n', '').split('\n').filter(isOurs);
+const commandsWithout = (tags) => BLOCKS.filter(({ tag }) => !tags.includes(tag)).flatMap(commandsIn);
 
 afterEach(async () => {
   for (const keyspace of ['shop', 'shop_restored'])

@@ -39,6 +39,26 @@ test.each([
   expect(await target.count(`${keyspace}.t`)).toBe(0);
 });
 
+test('a cell is lifted just above what hides it, as in the example of docs/sync.md', async () => {
+  const insert = (value, at) => `INSERT INTO t (k, v) VALUES (1, '${value}') USING TIMESTAMP ${at};`;
+  const [keyspace, engine] = [
+    await keyspaceWith(`CREATE TABLE t (k int PRIMARY KEY, v text);\n${insert('a', 5000)}`),
+    ferry(),
+  ];
+  await engine.migrate(keyspace);
+  for (const [statements, cells] of [
+    [`TRUNCATE t;\n${insert('b', 3000)}`, ['b at 5001']],
+    ['TRUNCATE t;', []],
+    [insert('c', 1000), ['c at 5002']],
+    [insert('d', 9000), ['d at 9000']],
+  ]) {
+    await source.script(keyspace, statements);
+    expect(await engine.sync(keyspace)).toMatchObject({ exitCode: 0 });
+    const rows = await target.rows(`SELECT v, writetime(v) AS at FROM ${keyspace}.t`);
+    expect(rows.map(({ v, at }) => `${v} at ${at}`)).toEqual(cells);
+  }
+});
+
 test("a lift stays below the application's newer write or delete", async () => {
   const [keyspace, engine] = [await keyspaceWith(SCHEMA + load(9, 5000)), ferry()];
   await engine.migrate(keyspace);
