@@ -2,6 +2,7 @@ import type { Round } from '../model/changes.js';
 import type { RoundRequest, Watcher, WatcherPlace } from '../model/watching.js';
 import { Document } from '../store/document.js';
 import type { Store } from '../store/store.js';
+import { listAll } from '../store/store.js';
 import { forEachConcurrently, mapConcurrently } from '../support/concurrency.js';
 
 const CONCURRENT_CALLS = 16;
@@ -24,7 +25,7 @@ export class ChangeFiles {
   }
 
   async readWatchers(): Promise<Watcher[]> {
-    const keys = await this.keysIn(`${this.root}/watchers`);
+    const keys = await listAll(this.store, `${this.root}/watchers`);
     const watchers = await mapConcurrently(keys, CONCURRENT_CALLS, (key) =>
       new Document<Watcher>(this.store, key).read(),
     );
@@ -54,7 +55,7 @@ export class ChangeFiles {
   }
 
   async listRounds(): Promise<number[]> {
-    const keys = await this.keysIn(`${this.root}/rounds`);
+    const keys = await listAll(this.store, `${this.root}/rounds`);
     return keys.map((key) => Number.parseInt(key.slice(key.lastIndexOf('/') + 1), 10));
   }
 
@@ -66,16 +67,5 @@ export class ChangeFiles {
   async removeRound(number: number): Promise<void> {
     await this.store.deleteFolder(this.listFolder(number));
     await this.store.delete(this.round(number).key);
-  }
-
-  async keysIn(folder: string): Promise<string[]> {
-    const keys: string[] = [];
-    let after: string | undefined;
-    do {
-      const page = await this.store.list(folder, { after });
-      keys.push(...page.keys);
-      after = page.next;
-    } while (after);
-    return keys;
   }
 }

@@ -5,11 +5,12 @@ import { partName, unitName } from '../lanes/parts.js';
 import type { BoardDocuments } from '../lanes/shelf.js';
 import { readWholeBoard } from '../lanes/shelf.js';
 import type { Workers } from '../lanes/workers.js';
+import type { Checkpointed, UnitState } from '../model/pass-states.js';
 import type { Plan } from '../model/plan.js';
 import type { MigrationRecord } from '../model/record.js';
 import type { Generation, Layer, Snapshot } from '../model/snapshot.js';
 import type { CutoverReport, RejectedRow, VerifyReport } from '../model/status-schema.js';
-import type { Checkpointed, Unit, UnitState } from '../model/unit.js';
+import type { Unit } from '../model/unit.js';
 import { Document } from '../store/document.js';
 import type { Store } from '../store/store.js';
 import { forEachConcurrently } from '../support/concurrency.js';
@@ -119,7 +120,7 @@ export class MigrationFiles {
     await this.store.deleteFolder(`${this.root}/boards/${pass}`);
   }
 
-  unit(pass: number, unit: Unit): Document<UnitState> {
+  unit<State extends UnitState = UnitState>(pass: number, unit: Unit): Document<State> {
     return new Document(this.store, `${this.passRoot}/${pass}/${unitName(unit)}.json`);
   }
 
@@ -137,8 +138,8 @@ export class MigrationFiles {
     return new Document(this.store, `${this.snapshotRoot}/${rangeName(range)}.json`);
   }
 
-  snapshotFolder(pass: number, range: RangeRef, round = 0): string {
-    return `${this.snapshotRoot}/${rangeName(range)}/${pass}${round > 0 ? `-${round}` : ''}`;
+  snapshotFolder(pass: number, range: RangeRef, batch = 0): string {
+    return `${this.snapshotRoot}/${rangeName(range)}/${pass}${batch > 0 ? `-${batch}` : ''}`;
   }
 
   layer(range: RangeRef): Document<Layer> {

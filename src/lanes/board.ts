@@ -80,9 +80,9 @@ export interface Board extends LaneBoard {
 export interface PassRules {
   firstStep: Step;
   /** Whether a range may go on as further units. */
-  hasParts: boolean;
+  hasParts?: boolean;
   /** Whether a later run takes up units with rejected rows again. */
-  retriesRejected: boolean;
+  retriesRejected?: boolean;
 }
 
 export function newBoard(phase: Phase, run: number, ranges: number[], only: Record<number, string> = {}): LaneBoard {

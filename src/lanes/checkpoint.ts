@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
+import type { Checkpointed, Lease } from '../model/pass-states.js';
 import { sumCounts, type Tally, withoutZeros } from '../model/tally.js';
-import type { Checkpointed, Lease, UnitState } from '../model/unit.js';
 import type { Document } from '../store/document.js';
 import { KeyedQueue } from '../support/concurrency.js';
 import { isProcessAlive, isThisProcess, THIS_PROCESS } from '../support/process-id.js';
@@ -23,7 +23,7 @@ function isHeld(lease: Lease | undefined): boolean {
  * A unit's state, under a lease. Any activity may be delivered twice: the second waits here, and then finds done
  * what the first did. The state is saved every two seconds, so it must be consistent at every `await`.
  */
-export class Checkpoint<State extends Checkpointed = UnitState> {
+export class Checkpoint<State extends Checkpointed> {
   /** The unit's own counts, which requests add to as they happen. */
   readonly counts: Tally;
   /** Runs as a save begins. It may bring `state` up to date, and return work that must be stored ahead of it. */

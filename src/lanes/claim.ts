@@ -1,6 +1,7 @@
 import type { Claim, ClaimInput } from '../model/messages.js';
-import type { Unit, UnitState } from '../model/unit.js';
-import { countsOfUnit } from '../model/unit.js';
+import type { UnitState } from '../model/pass-states.js';
+import { countsOfUnit } from '../model/pass-states.js';
+import type { Unit } from '../model/unit.js';
 import type { Document } from '../store/document.js';
 import { AsyncCache } from '../support/concurrency.js';
 import type { Entry, LaneBoard, PassRules } from './board.js';

@@ -1,4 +1,5 @@
-import type { Unit, UnitState } from '../model/unit.js';
+import type { UnitState } from '../model/pass-states.js';
+import type { Unit } from '../model/unit.js';
 import type { Document } from '../store/document.js';
 import type { LaneBoard } from './board.js';
 import { hasUnclaimedWork, noteExtracted } from './board.js';

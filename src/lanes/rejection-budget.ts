@@ -1,5 +1,7 @@
+import type { UnitState } from '../model/pass-states.js';
 import { DEFAULT_MAX_REJECTED_ROWS } from '../model/record.js';
 import type { Document } from '../store/document.js';
+import { sumOf } from '../support/sum.js';
 import type { LaneBoard } from './board.js';
 import { totalsOf } from './board.js';
 import type { Checkpoint } from './checkpoint.js';
@@ -10,7 +12,7 @@ export class RejectionBudget {
   constructor(
     private readonly monitor: RunMonitor,
     private readonly board: Document<LaneBoard>,
-    private readonly checkpoint: Checkpoint,
+    private readonly checkpoint: Checkpoint<UnitState>,
   ) {}
 
   /** True when this unit alone has rejected too many. */
@@ -34,6 +36,6 @@ export class RejectionBudget {
 
   private get rejectedHere(): number {
     const { state, counts } = this.checkpoint;
-    return state.chunks.reduce((sum, chunk) => sum + (chunk.counts.rowsRejected ?? 0), counts.rowsRejected);
+    return counts.rowsRejected + sumOf(state.chunks ?? [], (chunk) => chunk.counts.rowsRejected ?? 0);
   }
 }

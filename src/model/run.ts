@@ -16,7 +16,7 @@ export type RunRequest =
 
 export type PassKind = Phase | 'digest' | 'repair' | 'split';
 
-/** Each range of a table that has grown gives way to `factor` heirs. */
+/** Each range of a table that has grown gives way to `factor` subranges. */
 export interface Split {
   factor: number;
   from: Generation;
@@ -31,8 +31,8 @@ export interface Pass {
   /** Tables that take no part, by their position in the plan. */
   skips: number[];
   /**
-   * The number of a pass that wrote to the target and was given up. This one takes up its checkpoints, sends
-   * nothing, and enters in the snapshots what that one may have written.
+   * The number of a pass that wrote to the target and was given up. This one winds it up: it takes
+   * its checkpoints, sends nothing, and enters in the snapshots what that one may have written.
    */
   settles?: number;
   /** What a pass of the kind `split` does. */
@@ -150,6 +150,11 @@ export function noProgress(): Progress {
 export function phaseOf({ kind }: Pass): Phase {
   if (kind === 'split') return 'scan';
   return kind === 'repair' || kind === 'digest' ? 'verify' : kind;
+}
+
+/** Whether a pass only enters in the snapshots what one that was given up may have written. */
+export function isWindingUp(pass: Pass): boolean {
+  return pass.settles !== undefined;
 }
 
 /** How the open pass reads its tables, if watchers have a say in it. */

@@ -18,7 +18,7 @@ export interface Generation {
 /** A range as the target last received it. Until a sync changes the range, the first copy's chunks are that. */
 export interface Snapshot {
   pass: number;
-  /** A repair may make several snapshots of a range in one pass. */
+  /** The batch of a repair, which may make several snapshots of a range in one pass. */
   round?: number;
   chunks: string[];
   /** The partition that each chunk ends in, as base64. Without these, every chunk is read to find one. */

@@ -1,14 +1,15 @@
+import type { PassStates } from '../model/pass-states.js';
 import type { PassKind, RunRequest } from '../model/run.js';
-import type { Operation, PassDefinition } from './common/operation.js';
+import type { Operation } from './common/operation.js';
+import type { PassDefinition } from './common/pass.js';
 import { COPY, migrate } from './copy/migrate.js';
 import { cutover } from './cutover/cutover.js';
 import { recopy } from './recopy/recopy.js';
-import { SPLIT, splittingFirst } from './split/split.js';
-import { APPLY, SCAN } from './sync/cycle.js';
-import { sync } from './sync/sync.js';
+import { SPLIT } from './split/split.js';
+import { APPLY, SCAN, sync } from './sync/sync.js';
 import { DIGEST, REPAIR, VERIFY, verify } from './verify/verification.js';
 
-export const PASSES: Record<PassKind, PassDefinition> = {
+export const PASSES: { [Kind in PassKind]: PassDefinition<PassStates[Kind]> } = {
   copy: COPY,
   scan: SCAN,
   apply: APPLY,
@@ -20,9 +21,9 @@ export const PASSES: Record<PassKind, PassDefinition> = {
 
 const OPERATIONS: { [Kind in RunRequest['kind']]: Operation<Extract<RunRequest, { kind: Kind }>> } = {
   migrate,
-  verify: splittingFirst(verify),
-  sync: splittingFirst(sync),
-  cutover: splittingFirst(cutover),
+  verify,
+  sync,
+  cutover,
   recopy,
 };
 

@@ -53,3 +53,15 @@ export function keyParts(key: string): string[] {
   }
   return parts;
 }
+
+/** Every key under a folder, read a page at a time. */
+export async function listAll(store: Store, folder: string): Promise<string[]> {
+  const keys: string[] = [];
+  let after: string | undefined;
+  do {
+    const page = await store.list(folder, { after });
+    keys.push(...page.keys);
+    after = page.next;
+  } while (after);
+  return keys;
+}

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { untimedLayout } from '../../src/cql/rows/layout.js';
 import { parseType } from '../../src/cql/types.js';
-import { rereadChunk } from '../../src/operations/ledger/staging.js';
+import { rereadChunk } from '../../src/operations/common/staging.js';
 import { ClusterRange } from '../../src/sources/cluster/cluster-range.js';
 
 test('a damaged chunk of empty pages is not read again, as the rows after it belong to other chunks', async () => {

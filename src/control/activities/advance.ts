@@ -10,6 +10,7 @@ import type { Pass } from '../../model/run.js';
 import { phaseOf, readingOf } from '../../model/run.js';
 import type { Generation } from '../../model/snapshot.js';
 import type { RunContext, Transition } from '../../operations/common/operation.js';
+import { nextTransition } from '../../operations/common/operation.js';
 import { operationFor, PASSES } from '../../operations/operations.js';
 import { log } from '../../support/log.js';
 import { sumOf } from '../../support/sum.js';
@@ -37,7 +38,7 @@ export async function advance(run: ActiveRun, after: number): Promise<OpenPass |
     if (pass && !canClose(pass, board)) return undefined;
     const transition = pass
       ? await PASSES[pass.kind].close(context, board!, pass)
-      : await operationFor(request).next(context, request, progress.finished);
+      : await nextTransition(operationFor(request), context);
     await commit(monitor, progress.turn, transition);
   }
 }
@@ -95,7 +96,9 @@ async function openBoard({ record, files }: RunContext, pass: Pass): Promise<Ope
   const { progress } = record.run;
   const keyed = readingOf(progress)?.keyed ?? {};
   const isIdle = (position: number): boolean => skips.has(position) || keyed[position]?.partitions === 0;
-  const ranges = plan.tables.map((table, position) => (isIdle(position) ? 0 : unitsOf(table, position, progress)));
+  const ranges = plan.tables.map((table, position) =>
+    isIdle(position) ? 0 : (unitsOf?.(table, position, progress) ?? table.ranges),
+  );
   const only = Object.fromEntries(Object.entries(keyed).map(([position, table]) => [position, table.ranges]));
   const phase = phaseOf(pass);
   const documents = files.boardDocuments(pass.number);

@@ -3,19 +3,25 @@ import { Checkpoint } from '../../lanes/checkpoint.js';
 import type { PassDocuments } from '../../lanes/claim.js';
 import { claimUnit } from '../../lanes/claim.js';
 import { Stopped } from '../../lanes/run-monitor.js';
+import { Turn } from '../../lanes/turn.js';
 import type { Claim, ClaimInput, PassRef, Step, StepInput, StepResult } from '../../model/messages.js';
-import type { Pass } from '../../model/run.js';
-import { phaseOf, storedAs } from '../../model/run.js';
+import type { PassStates, UnitState } from '../../model/pass-states.js';
+import { countsOfUnit } from '../../model/pass-states.js';
+import type { Pass, PassKind } from '../../model/run.js';
+import { isWindingUp, phaseOf, storedAs } from '../../model/run.js';
 import type { Tally } from '../../model/tally.js';
-import { subtractCounts, sumCounts } from '../../model/tally.js';
+import { subtractCounts } from '../../model/tally.js';
+import type { Unit } from '../../model/unit.js';
+import type { PassDefinition } from '../../operations/common/pass.js';
 import { PASSES } from '../../operations/operations.js';
+import { Shaper } from '../../rows/shaping/shaper.js';
 import { PermanentError } from '../../support/errors.js';
 import { log } from '../../support/log.js';
 import { recordWork, traced } from '../../support/telemetry.js';
 import type { ActiveRun } from '../engine/active-run.js';
 import type { Engine } from '../engine/engine.js';
 import { describeFailure, isPermanent } from '../engine/failures.js';
-import { openUnitTools } from './unit-tools.js';
+import { RunAccess } from './unit-access.js';
 
 export function claimActivity(engine: Engine, input: ClaimInput): Promise<Claim> {
   return engine.within(input, async (run): Promise<Claim> => {
@@ -39,7 +45,13 @@ export function claimActivity(engine: Engine, input: ClaimInput): Promise<Claim>
 export async function stepActivity(engine: Engine, step: Step, input: StepInput): Promise<StepResult> {
   try {
     const attributes = { migration: input.id, table: input.unit.table, range: input.unit.range };
-    return await engine.within(input, (run) => traced(step, attributes, () => takeStep(run, step, input)));
+    return await engine.within(input, (run) =>
+      traced(step, attributes, async (): Promise<StepResult> => {
+        run.monitor.signal.throwIfAborted();
+        const pass = passOf(run, input);
+        return pass ? takeStep(run, pass, step, input.unit) : { next: 'stopped' };
+      }),
+    );
   } catch (error) {
     if (error instanceof Stopped) return { next: 'stopped' };
     if (isPermanent(error)) return { next: 'failed', failure: { error: describeFailure(error), permanent: true } };
@@ -53,25 +65,28 @@ function passOf({ monitor }: ActiveRun, input: PassRef): Pass | undefined {
   return run?.number === input.run && run.progress.pass?.number === input.pass ? run.progress.pass : undefined;
 }
 
-async function takeStep(run: ActiveRun, step: Step, input: StepInput): Promise<StepResult> {
+async function takeStep<Kind extends PassKind>(
+  run: ActiveRun,
+  pass: Pass & { kind: Kind },
+  step: Step,
+  unit: Unit,
+): Promise<StepResult> {
   const { files, monitor, heartbeat, findings } = run;
-  const { unit } = input;
-  monitor.signal.throwIfAborted();
-  const pass = passOf(run, input);
-  if (!pass) return { next: 'stopped' };
   const [table, sides] = await Promise.all([run.table(pass.number, unit.table), run.sides()]);
   const name = displayName(table.source);
-  if (pass.settles === undefined && monitor.record.excluded.includes(name))
-    throw new PermanentError('The table is left out');
+  if (!isWindingUp(pass) && monitor.record.excluded.includes(name)) throw new PermanentError('The table is left out');
 
+  const { newState, steps }: PassDefinition<PassStates[Kind]> = PASSES[pass.kind as Kind];
   const checkpoint = await Checkpoint.open(
-    files.unit(storedAs(pass), unit),
-    { chunks: [], counts: {} },
+    files.unit<PassStates[Kind]>(storedAs(pass), unit),
+    newState(),
     monitor.signal,
   );
   const stopFollowing = heartbeat.follow(workCollector(checkpoint, files.id, name, pass));
   try {
-    const next = await PASSES[pass.kind].steps[step]!(openUnitTools(run, { ...sides, pass, unit, table, checkpoint }));
+    const turn = new Turn(monitor.signal, checkpoint.signal);
+    const task = { pass, unit, table, shaper: new Shaper(table), record: monitor.record, files, checkpoint, turn };
+    const next = await steps[step]!({ ...task, access: new RunAccess(run, sides, task) });
     await findings.storeDelays();
     if (sides.target.session.refusesQuorumReads) await findings.noteWeakReads();
     if (next === 'done') checkpoint.state.finishedIn = monitor.run;
@@ -83,8 +98,8 @@ async function takeStep(run: ActiveRun, step: Step, input: StepInput): Promise<S
 }
 
 /** Gives the work that a unit has done since the last call, and sends it to the metrics. */
-function workCollector(checkpoint: Checkpoint, migration: string, table: string, pass: Pass): () => Tally {
-  const total = (): Tally => sumCounts(checkpoint.counts, ...checkpoint.state.chunks.map((chunk) => chunk.counts));
+function workCollector(checkpoint: Checkpoint<UnitState>, migration: string, table: string, pass: Pass): () => Tally {
+  const total = (): Tally => countsOfUnit({ counts: checkpoint.counts, chunks: checkpoint.state.chunks });
   let collected = total();
   return () => {
     const before = collected;

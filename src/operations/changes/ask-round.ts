@@ -2,7 +2,7 @@ import { crc32 } from 'node:zlib';
 import { readNodeState } from '../../cql/catalog/identity.js';
 import { displayName } from '../../cql/schema.js';
 import type { ChangeFiles } from '../../documents/change-files.js';
-import type { Round, RoundTable, SourceNode } from '../../model/changes.js';
+import type { Changes, Round, RoundTable, SourceNode } from '../../model/changes.js';
 import type { Plan } from '../../model/plan.js';
 import type { WatchedTable, Watcher, WatcherPlace } from '../../model/watching.js';
 import { isSilent, nameOfWatcher } from '../../model/watching.js';
@@ -11,7 +11,6 @@ import { sumOf } from '../../support/sum.js';
 import { backOff, sleep } from '../../support/time.js';
 import type { RunContext } from '../common/operation.js';
 import { SchemaReader } from '../plan/select-tables.js';
-import { removeOldRounds } from './old-rounds.js';
 
 // Just over the time that a watcher gives a flush.
 const LONGEST_WAIT_MS = 660_000;
@@ -105,5 +104,17 @@ function noteFolders(tables: Record<string, RoundTable>, place: WatcherPlace | u
     const followed = place?.tables[table.id];
     if (!followed) table.problem ??= `The watcher on ${nameOfWatcher(watcher)} finds no folder of it under --data`;
     table.hasTtls ||= followed?.hasTtls;
+  }
+}
+
+/** Removes the rounds that no mark names, and the parcels from before the oldest that one does. */
+async function removeOldRounds(files: ChangeFiles, { synced, verified, latest }: Changes): Promise<void> {
+  if (!latest) return;
+  const marks = [...Object.values(synced), ...Object.values(verified)];
+  const named = new Set([latest.round, ...marks.map(({ round }) => round)]);
+  const oldest = await files.round(Math.min(...named)).read();
+  for (const { series, parcels } of Object.values(oldest?.watchers ?? {})) await files.removeParcels(series, parcels);
+  for (const round of await files.listRounds()) {
+    if (round < latest.round && !named.has(round)) await files.removeRound(round);
   }
 }

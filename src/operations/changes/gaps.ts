@@ -6,7 +6,7 @@ import type { Round } from '../../model/changes.js';
 import type { TablePlan } from '../../model/plan.js';
 
 // Each node notes its own time for a truncation, and any of them may be the one that is asked.
-const TRUNCATION_DOUBT_MS = 600_000;
+const TRUNCATION_SKEW_MS = 600_000;
 
 /** One that lies between two rounds, and so for good. */
 export function gapBetween(from: Round | undefined, to: Round, name: string): string | undefined {
@@ -14,7 +14,7 @@ export function gapBetween(from: Round | undefined, to: Round, name: string): st
   if (!from || !before) return 'The round that it was last read at is no longer in the store';
   if (before.signature !== now.signature) return 'Its schema has changed';
   const truncatedAt = to.truncatedAt[now.id] ?? 0;
-  if (truncatedAt !== from.truncatedAt[now.id] && truncatedAt > from.clock - TRUNCATION_DOUBT_MS)
+  if (truncatedAt !== from.truncatedAt[now.id] && truncatedAt > from.clock - TRUNCATION_SKEW_MS)
     return 'It was truncated';
 
   const isIn = (round: Round, node: string): boolean => round.nodes.some(({ id }) => id === node);

@@ -1,7 +1,9 @@
 import type { ChangeFiles } from '../../documents/change-files.js';
 import { decodeParcel, encodeParcel } from '../../documents/key-parcel.js';
 import type { Reading } from '../../model/changes.js';
+import { listAll } from '../../store/store.js';
 import { PermanentError } from '../../support/errors.js';
+import type { UnitTask } from '../common/pass.js';
 
 /** Lists of one table's partition keys that belong to a round. */
 export class KeyLists {
@@ -43,7 +45,12 @@ export class KeyLists {
   }
 
   private async *read(folder: string): AsyncGenerator<Buffer[] | undefined> {
-    for (const key of await this.files.keysIn(folder))
+    for (const key of await listAll(this.files.store, folder))
       yield decodeParcel((await this.files.store.get(key))?.bytes)?.[0]?.keys;
   }
+}
+
+/** The partitions of a unit's range that have changed, in a table that is read by key. */
+export function readChangedKeys({ files, unit }: UnitTask, { round, purpose }: Reading): Promise<Buffer[]> {
+  return new KeyLists(files.changes, round, unit.table).readChanged(purpose, unit.range);
 }

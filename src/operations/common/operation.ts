@@ -1,14 +1,11 @@
+import { displayName } from '../../cql/schema.js';
 import type { MigrationFiles } from '../../documents/migration-files.js';
-import type { Board, PassRules } from '../../lanes/board.js';
 import type { Findings } from '../../model/check.js';
-import type { Step } from '../../model/messages.js';
-import type { Plan, TablePlan } from '../../model/plan.js';
+import type { Plan } from '../../model/plan.js';
 import type { MigrationRecord } from '../../model/record.js';
-import type { Outcome, Pass, PassKind, Progress, RunRequest, Stage } from '../../model/run.js';
-import { COPY_PASS, storedAs } from '../../model/run.js';
+import type { Outcome, RunRequest, Stage } from '../../model/run.js';
 import type { SamplePace, Source } from '../../sources/common/source.js';
 import type { Target } from '../../targets/common/target.js';
-import type { UnitTools } from './unit-tools.js';
 
 /** The two ends of a run. */
 export interface Sides {
@@ -32,38 +29,41 @@ export interface RunContext {
 /** A change to the record that opens a pass, closes one, or gives the run its outcome. It is stored in one write. */
 export type Transition = (record: MigrationRecord) => void;
 
-/** One kind of sweep over the ranges. */
-export interface PassDefinition extends PassRules {
-  /** Each does as much of a unit as its turn allows, and names the step that comes next. */
-  steps: Partial<Record<Step, (tools: UnitTools) => Promise<Step | 'done'>>>;
-  unitsOf(table: TablePlan, position: number, progress: Progress): number;
-  /** Whether it may close with ranges that failed for a passing reason. Otherwise those wait for a resume. */
-  closesAfterOutage?: boolean;
-  /** What follows when its lanes have ended. */
-  close(context: RunContext, board: Board, pass: Pass): Promise<Transition>;
+/**
+ * An operation's stages, in order. The function is run from its start whenever no pass is open. A stage that the record
+ * has as finished gives its result at once. The first that it has not yields the transition that opens it, and there
+ * the function is left. When none is left to open, it returns the transition that ends the run.
+ */
+export type Stages<Result = Transition> = AsyncGenerator<Transition, Result, undefined>;
+
+/** A run on its way through its stages. */
+export interface StageRun extends RunContext {
+  /** The finished stages that the function has not yet come to. */
+  ahead: Stage[];
 }
 
-/** What a kind of request does, as the stages that it goes through. */
+/** What a kind of request does. */
 export interface Operation<Request extends RunRequest = RunRequest> {
   /** Refuses, with a `UsageError`, a request that cannot be carried out. Nothing has changed by then. */
   check?(context: RunContext, request: Request): Promise<void>;
-  /** Called whenever no pass is open: opens the next stage, or gives the outcome. */
-  next(context: RunContext, request: Request, finished: Stage[]): Promise<Transition>;
+  stages(run: StageRun, request: Request): Stages;
 }
 
-export function openPass(record: MigrationRecord, kind: PassKind, skips: number[] = []): number {
-  const number = kind === 'copy' ? COPY_PASS : record.passCount + 1;
-  record.passCount = Math.max(record.passCount, number);
-  record.run.progress.pass = { number, kind, skips };
-  return number;
+/** Opens the operation's next stage, or gives the run its outcome. */
+export async function nextTransition(operation: Operation, context: RunContext): Promise<Transition> {
+  const { request, progress } = context.record.run;
+  const run = { ...context, ahead: [...progress.finished] };
+  const { value: transition } = await operation.stages(run, request).next();
+  if (run.ahead.length === 0) return transition;
+  // The finished stages do not fit the list, as another release's might not. No verdict may rest on them.
+  return (record) => {
+    record.run.progress.finished = [];
+  };
 }
 
-/** Gives up a pass that writes, and opens one that enters in the snapshots whatever it may have written. */
-export function openSettlingPass(record: MigrationRecord, givenUp: Pass, skips = givenUp.skips): Pass {
-  openPass(record, givenUp.kind, skips);
-  const pass = record.run.progress.pass!;
-  pass.settles = storedAs(givenUp);
-  return pass;
+/** Gives the next finished stage, if it is of one of these kinds. */
+export function takeFinished({ ahead }: StageRun, ...kinds: Stage[]): Stage | undefined {
+  return kinds.includes(ahead[0]!) ? ahead.shift() : undefined;
 }
 
 export function finishStage({ run: { progress } }: MigrationRecord, stage: Stage): void {
@@ -91,4 +91,8 @@ export async function readPlan({ files }: Pick<RunContext, 'files'>): Promise<Pl
 export function allBut(plan: Plan, positions: Iterable<number>): number[] {
   const kept = new Set(positions);
   return [...plan.tables.keys()].filter((position) => !kept.has(position));
+}
+
+export function nameAt(plan: Plan, position: number): string {
+  return displayName(plan.tables[position]!.source);
 }

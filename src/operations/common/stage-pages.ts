@@ -1,9 +1,11 @@
 import { recyclePage } from '../../cql/reading/scan.js';
-import type { Cursor, Span, UnitState } from '../../model/unit.js';
+import type { ExtractState } from '../../model/pass-states.js';
+import type { Span } from '../../model/unit.js';
 import { isAtEnd } from '../../model/unit.js';
 import type { SourcePage } from '../../sources/common/source.js';
 import { sleep } from '../../support/time.js';
-import type { UnitTools } from './unit-tools.js';
+import type { UnitTask } from './pass.js';
+import { Staging } from './staging.js';
 
 const CHUNK_BYTES = 2 << 20;
 const CHUNK_MS = 5000;
@@ -16,20 +18,22 @@ export interface StagingRules {
   stopEndsPart: boolean;
 }
 
-/** Reads a unit from the source and stages it in chunks, from `start` on. */
+/** Stages a unit's pages in chunks, as they come from the source. */
 export async function stagePages(
-  { checkpoint, source, staging, rejections }: Pick<UnitTools, 'checkpoint' | 'source' | 'staging' | 'rejections'>,
-  start: Cursor,
+  task: UnitTask<ExtractState>,
+  source: AsyncGenerator<SourcePage>,
   rules: StagingRules,
 ): Promise<void> {
+  const { checkpoint, access } = task;
   const { state } = checkpoint;
+  const staging = new Staging(task);
   let pages: SourcePage[] = [];
   let pendingBytes = 0;
   let chunkStartedAt = Date.now();
   // One chunk is stored while the next is read.
   let storing: Promise<void> = Promise.resolve();
 
-  const store = async (chunkPages: SourcePage[], ends: UnitState['extracted'], rest?: Span[]): Promise<void> => {
+  const store = async (chunkPages: SourcePage[], ends: ExtractState['extracted'], rest?: Span[]): Promise<void> => {
     // Lets the request for the next page leave first, so that the source works while this chunk is packed.
     if (!ends) await sleep(0);
     state.chunks.push(await staging.stage(chunkPages, state.chunks.length, recyclePage));
@@ -37,11 +41,11 @@ export async function stagePages(
     state.rest = rest;
     // The next part starts from this checkpoint, as soon as the board offers it.
     if (ends && rules.stopEndsPart) await checkpoint.save();
-    if (state.chunks.at(-1)!.unreadable) await rejections.enforce();
+    if (state.chunks.at(-1)!.unreadable) await access.openRejectionBudget().enforce();
   };
 
   try {
-    for await (const page of source.pages(start)) {
+    for await (const page of source) {
       pages.push(page);
       pendingBytes += page.page.bytes.length;
       const hasEnded = isAtEnd(page.to);

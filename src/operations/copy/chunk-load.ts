@@ -1,54 +1,58 @@
 import type { RowPage } from '../../cql/rows/page.js';
+import { liveAt } from '../../cql/rows/row.js';
 import { displayName } from '../../cql/schema.js';
 import type { Rejections } from '../../documents/migration-files.js';
+import type { StagedChunk } from '../../model/pass-states.js';
 import { sumCounts, type Tally } from '../../model/tally.js';
-import type { StagedChunk } from '../../model/unit.js';
+import type { RowChange } from '../../rows/row-change.js';
+import { writeWhole } from '../../rows/row-change.js';
 import type { Shaper } from '../../rows/shaping/shaper.js';
 import type { Chunk } from '../../store/chunk.js';
 import type { Document } from '../../store/document.js';
 import type { RowSet } from '../../store/row-set.js';
 import { sumOf } from '../../support/sum.js';
-import type { RowOutcome } from '../../targets/common/pending-row.js';
+import { nowInSeconds } from '../../support/time.js';
+import type { PendingRow, RowOutcome } from '../../targets/common/pending-row.js';
 import type { PlainWork } from '../../targets/writing/plain-writer.js';
-import type { UnitTools } from '../common/unit-tools.js';
+import type { UnitTask } from '../common/pass.js';
+import { Staging } from '../common/staging.js';
 import type { StagedLoad } from '../ledger/ledger.js';
-import { rowSetsOf } from '../ledger/range-snapshot.js';
-import { StagedRow, type StagedRowOwner } from './staged-row.js';
+import { rowSetsOf } from '../snapshot/range-snapshot.js';
 
 const COUNTER_OF = { written: 'rowsWritten', expired: 'rowsExpired', gone: 'rowsFiltered' } as const;
 
-/** The progress of loading one chunk: which rows are settled, how they ended, and why any were rejected. */
-export class ChunkLoad implements StagedRowOwner, StagedLoad {
+/** The progress of loading one chunk: which rows are finished, how they ended, and why any were rejected. */
+export class ChunkLoad implements StagedLoad {
   readonly shaper: Shaper;
   /** True once a row has been rejected in this activity. */
   hasNewRejections = false;
 
   private readonly rowCount: number;
   private readonly counts: Tally;
-  private readonly settled: RowSet;
+  private readonly finished: RowSet;
   private readonly rejected: RowSet;
   private readonly rejections = new Map<number, Rejections['rows'][number]>();
   private readonly document: Document<Rejections>;
   private rejectionsVersion = 0;
   private storedRejectionsVersion = 0;
-  private unsettledCount = 0;
+  private unfinishedCount = 0;
 
   constructor(
-    private readonly tools: Pick<UnitTools, 'table' | 'shaper' | 'staging'>,
+    private readonly task: UnitTask,
     private readonly entry: StagedChunk,
     readonly chunk: Chunk,
     position: number,
   ) {
     this.rowCount = sumOf(chunk.pages, (page) => page.count);
-    this.shaper = tools.shaper;
+    this.shaper = task.shaper;
     this.counts = sumCounts(entry.counts);
     entry.counts = this.counts;
-    ({ settled: this.settled, rejected: this.rejected } = rowSetsOf(entry, this.rowCount));
-    this.document = tools.staging.rejections(position);
+    ({ finished: this.finished, rejected: this.rejected } = rowSetsOf(entry, this.rowCount));
+    this.document = new Staging(task).rejections(position);
   }
 
   get isComplete(): boolean {
-    return this.unsettledCount === 0;
+    return this.unfinishedCount === 0;
   }
 
   get hasChangedRejections(): boolean {
@@ -62,41 +66,43 @@ export class ChunkLoad implements StagedRowOwner, StagedLoad {
       if (this.rejected.has(rejection.row!)) this.rejections.set(rejection.row!, rejection);
       else this.rejectionsVersion++;
     }
-    this.unsettledCount = hasHistory ? this.rowsWhere((position) => !this.settled.has(position)).length : this.rowCount;
+    this.unfinishedCount = hasHistory
+      ? this.rowsWhere((position) => !this.finished.has(position)).length
+      : this.rowCount;
   }
 
   rejectedRows(): StagedRow[] {
     return this.rowsWhere((position) => this.rejected.has(position));
   }
 
-  unsettledRows(): StagedRow[] {
-    return this.rowsWhere((position) => !this.settled.has(position));
+  unfinishedRows(): StagedRow[] {
+    return this.rowsWhere((position) => !this.finished.has(position));
   }
 
   /** The pages whose raw rows have the target's cells in the target's order. */
   plainWork(): PlainWork[] {
-    const { shaper, settled } = this;
+    const { shaper, finished } = this;
     const direct = this.placedPages().filter(
       ({ page }) => shaper.isDirect && page.layout.signature === shaper.sourceLayout.signature,
     );
     return direct.map(({ page, first }) => ({
       page,
-      isWanted: (index) => !settled.has(first + index),
+      isWanted: (index) => !finished.has(first + index),
       onWritten: (indexes) => {
-        for (const index of indexes) settled.add(first + index);
-        this.unsettledCount -= indexes.length;
+        for (const index of indexes) finished.add(first + index);
+        this.unfinishedCount -= indexes.length;
         this.counts.rowsWritten += indexes.length;
       },
     }));
   }
 
-  settle(row: StagedRow, outcome: RowOutcome | { kind: 'gone' }): void {
-    this.settled.add(row.position);
-    this.unsettledCount--;
+  finish(row: StagedRow, outcome: RowOutcome | { kind: 'gone' }): void {
+    this.finished.add(row.position);
+    this.unfinishedCount--;
     const isCounted = row.source.isCounted(row.index);
     if (outcome.kind === 'rejected') {
       const key = this.shaper.describeKey(row.source.key(row.index));
-      const table = displayName(this.tools.table.source);
+      const table = displayName(this.task.table.source);
       this.rejections.set(row.position, { row: row.position, table, key, reason: outcome.reason });
       this.rejected.add(row.position);
       this.rejectionsVersion++;
@@ -109,10 +115,10 @@ export class ChunkLoad implements StagedRowOwner, StagedLoad {
     }
   }
 
-  /** Makes a rejected row unsettled again. */
+  /** Makes a rejected row unfinished again. */
   forgetRejection(row: StagedRow): void {
-    this.settled.delete(row.position);
-    this.unsettledCount++;
+    this.finished.delete(row.position);
+    this.unfinishedCount++;
     this.rejected.delete(row.position);
     this.rejections.delete(row.position);
     this.counts.rowsRejected--;
@@ -124,7 +130,7 @@ export class ChunkLoad implements StagedRowOwner, StagedLoad {
   prepareSave(): Promise<void> | undefined {
     const isStored = this.storedRejectionsVersion === this.rejectionsVersion;
     this.entry.loaded = this.isComplete;
-    this.entry.settled = this.isComplete ? undefined : this.settled.toString();
+    this.entry.settled = this.isComplete ? undefined : this.finished.toString();
     this.entry.rejected =
       this.counts.rowsRejected > (this.entry.unreadable ?? 0) ? this.rejected.toString() : undefined;
     return isStored ? undefined : this.storeRejections();
@@ -151,7 +157,35 @@ export class ChunkLoad implements StagedRowOwner, StagedLoad {
 
   private async storeRejections(): Promise<void> {
     const [version, rows] = [this.rejectionsVersion, [...this.rejections.values()]];
-    await (rows.length > 0 ? this.document.write({ rows }) : this.tools.staging.remove(this.document.key));
+    await (rows.length > 0 ? this.document.write({ rows }) : this.task.files.store.delete(this.document.key));
     this.storedRejectionsVersion = version;
+  }
+}
+
+/** A row of a staged chunk, to be written whole. */
+export class StagedRow implements PendingRow {
+  readonly bytes: number;
+
+  /** `position` counts from the start of the chunk, `index` from the start of the page. */
+  constructor(
+    private readonly owner: ChunkLoad,
+    readonly source: RowPage,
+    readonly index: number,
+    readonly position: number,
+  ) {
+    this.bytes = source.sizeOf(index);
+  }
+
+  routingKey(): Buffer {
+    return this.owner.shaper.targetRoutingKey(this.source.key(this.index));
+  }
+
+  change(): RowChange | undefined {
+    const live = liveAt(this.source.row(this.index), nowInSeconds());
+    return live && writeWhole(this.owner.shaper.toTarget(live));
+  }
+
+  finish(outcome: RowOutcome): void {
+    this.owner.finish(this, outcome);
   }
 }

@@ -1,20 +1,15 @@
-import type { StagedChunk } from '../../model/unit.js';
+import type { CopyState, StagedChunk } from '../../model/pass-states.js';
 import type { Chunk } from '../../store/chunk.js';
-import type { UnitTools } from '../common/unit-tools.js';
-import { rereadChunk } from '../ledger/staging.js';
+import type { UnitTask } from '../common/pass.js';
+import { rereadChunk, Staging } from '../common/staging.js';
 import { ChunkLoad } from './chunk-load.js';
-import { retryFromSource } from './retry-from-source.js';
-
-type LoadTools = Pick<
-  UnitTools,
-  'run' | 'table' | 'checkpoint' | 'turn' | 'shaper' | 'source' | 'staging' | 'ledger' | 'rejections' | 'reportLostRows'
->;
+import { retryRejected } from './retry-rejected.js';
 
 /** Writes a unit's staged chunks to the target. */
-export async function load(tools: LoadTools): Promise<'load' | 'done'> {
-  for (const [position, entry] of tools.checkpoint.state.chunks.entries()) {
-    if (entry.loaded && !retriesRejected(entry, tools.run)) continue;
-    if (tools.turn.isOver || !(await loadChunk(tools, position))) return 'load';
+export async function load(task: UnitTask<CopyState>): Promise<'load' | 'done'> {
+  for (const [position, entry] of task.checkpoint.state.chunks.entries()) {
+    if (entry.loaded && !retriesRejected(entry, task.record.run.number)) continue;
+    if (task.turn.isOver || !(await loadChunk(task, position))) return 'load';
   }
   return 'done';
 }
@@ -25,21 +20,24 @@ function retriesRejected(entry: StagedChunk, run: number): boolean {
 }
 
 /** False when the activity's time ran out first. */
-async function loadChunk(tools: LoadTools, position: number): Promise<boolean> {
-  const { run, checkpoint, turn, source, staging, ledger, rejections } = tools;
+async function loadChunk(task: UnitTask<CopyState>, position: number): Promise<boolean> {
+  const { record, checkpoint, turn, access } = task;
+  const run = record.run.number;
+  const staging = new Staging(task);
+  const rejections = access.openRejectionBudget();
   const borrowed = await staging.borrow(checkpoint.state.chunks[position]!.key);
-  const chunk = borrowed.chunk ?? (await restage(tools, position));
+  const chunk = borrowed.chunk ?? (await restage(task, staging, position));
   const entry = checkpoint.state.chunks[position]!;
   const isRetry = retriesRejected(entry, run);
-  const progress = new ChunkLoad(tools, entry, chunk, position);
+  const progress = new ChunkLoad(task, entry, chunk, position);
   await progress.open();
   entry.run = run;
   checkpoint.beforeSave = () => progress.prepareSave();
 
-  const live = source.live;
-  if (isRetry && live) await retryFromSource({ ...tools, live }, progress, position);
-  else if (isRetry) for (const row of progress.rejectedRows()) progress.forgetRejection(row);
-  await ledger.writeStaged(progress, () => turn.isOver || (progress.hasNewRejections && rejections.isSpent));
+  if (isRetry) await retryRejected(task, progress, position);
+  await access
+    .openLedger()
+    .writeStaged(progress, () => turn.isOver || (progress.hasNewRejections && rejections.isSpent));
   // A list of rejections is stored by saves alone, which take turns. Other progress can wait for the next one.
   await (progress.hasChangedRejections ? checkpoint.save() : progress.prepareSave());
   checkpoint.beforeSave = undefined;
@@ -48,9 +46,14 @@ async function loadChunk(tools: LoadTools, position: number): Promise<boolean> {
   return progress.isComplete;
 }
 
-async function restage({ checkpoint, source, staging, reportLostRows }: LoadTools, position: number): Promise<Chunk> {
+async function restage(
+  { checkpoint, access }: UnitTask<CopyState>,
+  staging: Staging,
+  position: number,
+): Promise<Chunk> {
   const damaged = checkpoint.state.chunks[position]!;
-  if (damaged.run !== undefined && source.live) await reportLostRows();
+  const source = access.openSource(checkpoint.state.span);
+  if (damaged.run !== undefined && source.live) await access.reportLostRows();
   const pages = await rereadChunk(source, damaged);
   checkpoint.state.chunks[position] = await staging.stage(pages, position);
   await checkpoint.save();

@@ -1,37 +1,44 @@
 import type { Board } from '../../lanes/board.js';
 import { failuresByTable } from '../../lanes/board.js';
-import type { MigrationRecord } from '../../model/record.js';
+import type { CopyState } from '../../model/pass-states.js';
+import type { FirstCopy, MigrationRecord } from '../../model/record.js';
 import { verifyOptionsSchema } from '../../model/spec.js';
 import { sumCounts } from '../../model/tally.js';
-import { describeFailedRanges } from '../common/failed-ranges.js';
-import type { Operation, PassDefinition, RunContext, Transition } from '../common/operation.js';
-import { endWith, finishStage, openPass, readPlan } from '../common/operation.js';
+import type { Operation, RunContext, StageRun, Stages, Transition } from '../common/operation.js';
+import { endWith, finishStage, readPlan, takeFinished } from '../common/operation.js';
+import type { PassDefinition } from '../common/pass.js';
+import { describeFailedRanges, openPass } from '../common/pass.js';
 import { noteLateSchemaChanges } from '../plan/prepare.js';
-import { openVerification, outcomeOf, readOwnVerification } from '../verify/verification.js';
+import { outcomeOf, runVerification } from '../verify/verification.js';
 import { extractPart } from './extract.js';
 import { load } from './load.js';
 
-export const COPY: PassDefinition = {
+export const migrate: Operation<{ kind: 'migrate' }> = {
+  async *stages(run) {
+    const { record } = run;
+    const { problem } = yield* firstCopy(run);
+    if (problem) return endWith({ exitCode: 3, error: problem });
+    if (!record.spec.verify) return endWith({ exitCode: copyExitCode(record) });
+
+    const { report } = yield* runVerification(run, verifyOptionsSchema.parse({}));
+    const verified = outcomeOf(report!);
+    return endWith({ ...verified, exitCode: Math.max(verified.exitCode, copyExitCode(record)) });
+  },
+};
+
+export const COPY: PassDefinition<CopyState> = {
+  newState: () => ({ chunks: [], counts: {} }),
   firstStep: 'extract',
   steps: { extract: extractPart, load },
   hasParts: true,
   retriesRejected: true,
-  unitsOf: (table) => table.ranges,
   close: closeCopy,
 };
 
-/** The first copy, and then a verification if the spec asks for one. */
-export const migrate: Operation<{ kind: 'migrate' }> = {
-  async next(context, _request, finished) {
-    const { record } = context;
-    if (finished.length === 0) return (stored) => openPass(stored, 'copy');
-    if (record.copy!.problem) return endWith({ exitCode: 3, error: record.copy!.problem });
-    if (!record.spec.verify) return endWith({ exitCode: copyExitCode(record) });
-    if (finished.length === 1) return openVerification(context, verifyOptionsSchema.parse({}));
-    const verified = outcomeOf(await readOwnVerification(context));
-    return endWith({ ...verified, exitCode: Math.max(verified.exitCode, copyExitCode(record)) });
-  },
-};
+async function* firstCopy(run: StageRun): Stages<FirstCopy> {
+  if (!takeFinished(run, 'copy')) yield (record) => openPass(record, 'copy');
+  return run.record.copy!;
+}
 
 function copyExitCode({ copy, lateSchemaChanges }: Readonly<MigrationRecord>): number {
   return copy!.rowsRejected > 0 || lateSchemaChanges.length > 0 ? 1 : 0;

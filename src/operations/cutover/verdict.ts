@@ -7,16 +7,15 @@ import type { RunContext, Transition } from '../common/operation.js';
 type Grounds = Omit<Cutover, 'finishedAt' | 'safe' | 'proof'>;
 
 /** It is safe to switch only when a cycle found nothing to carry over, and a verification proved both sides equal. */
-export function giveVerdict(context: RunContext, cycles: number, verified?: VerifyReport): Promise<Transition> {
-  const cycle = context.record.cycles[0]!;
+export function giveVerdict(context: RunContext, cycles: Cycle[], verified?: VerifyReport): Promise<Transition> {
+  const cycle = cycles.at(-1)!;
   // A cut-over that ended early cannot tell catching up from a source that is still being written.
-  const isStillChanging = cycle.complete && cycle.rowsRejected === 0;
-  const changingTables = isStillChanging ? cycle.tables.map(({ name }) => name) : [];
+  const changingTables = isWhole(cycle) ? cycle.tables.map(({ name }) => name) : [];
   const reasons = [...reasonsIn(cycle, changingTables), ...reasonsAgainst(verified, adviseRepair)];
-  return conclude(context, { cycles, changingTables, reasons }, verified, currentAsOf(context.record));
+  return conclude(context, { cycles: cycles.length, changingTables, reasons }, verified, currentAsOf(context.record));
 }
 
-/** Under dual writes it is safe when a verification has found nothing that lasts, and nothing to mend. */
+/** Under dual writes it is safe when a verification has found nothing that lasts, and nothing to repair. */
 export async function giveLiveVerdict(
   context: RunContext,
   verified: VerifyReport,
@@ -30,6 +29,10 @@ export async function giveLiveVerdict(
     transition(stored);
     stored.currentAsOf = asOf;
   };
+}
+
+export function isWhole({ complete, rowsRejected }: Cycle): boolean {
+  return complete && rowsRejected === 0;
 }
 
 async function conclude(

@@ -42,7 +42,7 @@ export interface LedgerEntry {
 export interface StagedLoad {
   readonly isComplete: boolean;
   plainWork(): PlainWork[];
-  unsettledRows(): PendingRow[];
+  unfinishedRows(): PendingRow[];
 }
 
 export interface LedgerParts extends Translation {
@@ -67,7 +67,7 @@ export class Ledger {
   async writeStaged(load: StagedLoad, shouldStop: () => boolean): Promise<void> {
     const writer = await this.openWriter();
     await writer.writePlain(load.plainWork(), shouldStop);
-    if (!load.isComplete && !shouldStop()) await writer.write(load.unsettledRows(), shouldStop);
+    if (!load.isComplete && !shouldStop()) await writer.write(load.unfinishedRows(), shouldStop);
   }
 
   /**
@@ -95,16 +95,16 @@ export class Ledger {
     await this.send(lifted);
 
     return entries.map((entry, position) =>
-      entry.rejection === undefined ? entry : this.unsettled(intents[position]!, entry),
+      entry.rejection === undefined ? entry : this.unconfirmed(intents[position]!, entry),
     );
   }
 
   /** Writes nothing, and gives entries that are true whether or not these changes have reached the target. */
-  async doubt(intents: Intent[], tombstones: Tombstones): Promise<LedgerEntry[]> {
+  async markUnconfirmed(intents: Intent[], tombstones: Tombstones): Promise<LedgerEntry[]> {
     const entries = intents.map((intent) => {
       const entry = this.plan(intent, tombstones);
       if (!entry.delta.change) return entry;
-      return this.unsettled(intent, this.plan(intent, tombstones, this.floorsOf(intent, entry.delta, tombstones)));
+      return this.unconfirmed(intent, this.plan(intent, tombstones, this.floorsOf(intent, entry.delta, tombstones)));
     });
     await this.announceLifts(entries);
     return entries;
@@ -171,7 +171,7 @@ export class Ledger {
   }
 
   /** The target may hold some of either version, so the snapshot keeps both and the next cycle tries again. */
-  private unsettled({ difference, wanted }: Intent, entry: LedgerEntry): LedgerEntry {
+  private unconfirmed({ difference, wanted }: Intent, entry: LedgerEntry): LedgerEntry {
     const { previous, note } = difference;
     const row = unionOf(this.parts.shaper.sourceLayout, previous, wanted);
     const lifts = { ...note.lifts, ...entry.note?.lifts };

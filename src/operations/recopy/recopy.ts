@@ -2,14 +2,15 @@ import { displayName } from '../../cql/schema.js';
 import { Checkpoint } from '../../lanes/checkpoint.js';
 import type { Plan, TablePlan } from '../../model/plan.js';
 import type { RunRequest } from '../../model/run.js';
+import type { RecopyOptions } from '../../model/spec.js';
 import { syncOptionsSchema } from '../../model/spec.js';
 import { UsageError } from '../../support/errors.js';
-import type { Operation } from '../common/operation.js';
+import type { Operation, RunContext } from '../common/operation.js';
 import { endWith, readPlan } from '../common/operation.js';
 import { Planner } from '../plan/planner.js';
 import { isNamed, suggest } from '../plan/select-tables.js';
-import { openCycle } from '../sync/cycle.js';
 import { outcomeOfCycle } from '../sync/cycle-summary.js';
+import { syncCycle } from '../sync/sync.js';
 import { replanTable } from './replan-table.js';
 
 type RecopyRun = Extract<RunRequest, { kind: 'recopy' }>;
@@ -36,24 +37,32 @@ export const recopy: Operation<RecopyRun> = {
     }
   },
 
-  async next(context, { options }, finished) {
-    const { record, files, signal } = context;
-    if (finished.length > 0) return endWith(outcomeOfCycle(record.cycles[0]!));
-    const tables = namedTables(await readPlan(context), options.tables);
-
-    // A second delivery of this activity must not drop what the first has begun to fill.
-    const task = await Checkpoint.open(files.task(record.run.number), { counts: {} }, signal);
-    try {
-      if (task.state.finishedIn === undefined) {
-        for (const [position, table] of tables) await replanTable(context, position, table, options);
-      }
-      task.state.finishedIn = record.run.number;
-    } finally {
-      await task.close();
-    }
-    return openCycle(context, syncOptionsSchema.parse({}), [...tables.keys()]);
+  async *stages(run, { options }) {
+    const tables = namedTables(await readPlan(run), options.tables);
+    await replanTables(run, tables, options);
+    const cycle = yield* syncCycle(run, syncOptionsSchema.parse({}), [...tables.keys()]);
+    return endWith(outcomeOfCycle(cycle));
   },
 };
+
+async function replanTables(
+  context: RunContext,
+  tables: Map<number, TablePlan>,
+  options: RecopyOptions,
+): Promise<void> {
+  const { record, files, signal } = context;
+  if (record.run.progress.finished.length > 0) return;
+  // A second delivery of this activity must not drop what the first has begun to fill.
+  const task = await Checkpoint.open(files.task(record.run.number), { counts: {} }, signal);
+  try {
+    if (task.state.finishedIn === undefined) {
+      for (const [position, table] of tables) await replanTable(context, position, table, options);
+    }
+    task.state.finishedIn = record.run.number;
+  } finally {
+    await task.close();
+  }
+}
 
 function namedTables(plan: Plan, names: string[]): Map<number, TablePlan> {
   const positions = names.map((given) => {

@@ -69,8 +69,8 @@ async function findTopTombstone(files: MigrationFiles, table: number, plan: Tabl
   let top = toWritetime(plan.tombstonesThrough);
   for (let range = 0; range < plan.ranges; range++) {
     const place = { table, range, generation: plan.generation };
-    const accounts = await Promise.all([files.snapshot(place).read(), files.layer(place).read()]);
-    top = highest(top, ...accounts.map((account) => new Tombstones(account?.tombstones).top));
+    const stored = await Promise.all([files.snapshot(place).read(), files.layer(place).read()]);
+    top = highest(top, ...stored.map((each) => new Tombstones(each?.tombstones).top));
   }
   return top?.toString();
 }

@@ -1,8 +1,13 @@
+import type { RangeRef, Rejections } from '../../documents/migration-files.js';
 import type { RejectedRow } from '../../model/status-schema.js';
 import type { Shaper } from '../../rows/shaping/shaper.js';
+import { Document } from '../../store/document.js';
 import { RowSet } from '../../store/row-set.js';
+import { listAll } from '../../store/store.js';
+import type { UnitTask } from '../common/pass.js';
+import { rangeOf } from '../common/pass.js';
 
-/** A range's rejected rows on their way to its heirs. A list gives keys only as text, so each is placed when its row is met. */
+/** A range's rejected rows on their way to its subranges. A list gives keys only as text, so each is placed when its row is met. */
 export class InheritedRejections {
   private readonly positions: Map<string, number>;
   private readonly done: RowSet;
@@ -32,4 +37,28 @@ export class InheritedRejections {
   unplaced(): RejectedRow[] {
     return this.rows.filter((_, position) => !this.done.has(position));
   }
+}
+
+/** All that the range itself lists, always in the same order. The limit on rejected rows bounds them. */
+export async function readRejected(task: UnitTask): Promise<RejectedRow[]> {
+  const { store } = task.files;
+  const rows: RejectedRow[] = [];
+  for (const list of await listAll(store, task.files.rejectedFolders(rangeOf(task)))) {
+    const listed = await new Document<Rejections>(store, list).read();
+    for (const { table, key, reason } of listed?.rows ?? []) rows.push({ table, key, reason });
+  }
+  return rows;
+}
+
+/** Written again under the same `name`, a list replaces the earlier one. */
+export async function listRejected(
+  { pass, files }: UnitTask,
+  subrange: RangeRef,
+  name: string | number,
+  rows: RejectedRow[],
+): Promise<void> {
+  if (rows.length === 0) return;
+  await new Document<Rejections>(files.store, `${files.rejectedFolder(pass.number, subrange)}/${name}.json`).write({
+    rows,
+  });
 }

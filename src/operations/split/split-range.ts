@@ -1,58 +1,69 @@
+import type { Layout } from '../../cql/rows/layout.js';
 import type { RowPage } from '../../cql/rows/page.js';
 import type { RangeRef } from '../../documents/migration-files.js';
+import type { Handover, SplitState, StagedPosition } from '../../model/pass-states.js';
+import { COPY_PASS } from '../../model/run.js';
 import type { RejectedRow } from '../../model/status-schema.js';
-import type { Handover, StagedPosition } from '../../model/unit.js';
 import type { RowStream } from '../../rows/comparing/row-stream.js';
-import type { Chunk } from '../../store/chunk.js';
-import type { UnitTools } from '../common/unit-tools.js';
-import { lastPartitionOf, SnapshotChunkBuilder } from '../ledger/snapshot-chunk.js';
-import { InheritedRejections } from './inherited-rejections.js';
+import type { UnitTask } from '../common/pass.js';
+import { FIRST_ROW } from '../snapshot/chunk-stream.js';
+import { foldLayer } from '../snapshot/layer.js';
+import { RangeSnapshot } from '../snapshot/range-snapshot.js';
+import type { ChunkStore } from '../snapshot/snapshot-writer.js';
+import { SnapshotWriter } from '../snapshot/snapshot-writer.js';
+import { InheritedRejections, listRejected, readRejected } from './inherited-rejections.js';
 
-type SplitTools = Pick<
-  UnitTools,
-  'pass' | 'unit' | 'record' | 'checkpoint' | 'turn' | 'shaper' | 'live' | 'snapshot' | 'layer' | 'heirs'
->;
-
-/** Rows of one heir that follow each other. */
+/** Rows of one subrange that follow each other. */
 interface Piece {
-  chunk: Chunk | undefined;
+  writer: SnapshotWriter;
   rows: number;
   rejected: RejectedRow[];
-  endsHeir: boolean;
+  endsSubrange: boolean;
 }
 
-const CHUNK_BYTES = 2 << 20;
-const START: Handover = { heir: 0, from: { chunk: 0, row: 0 }, chunks: [], lastKeys: [] };
+const START: Handover = { heir: 0, from: FIRST_ROW, chunks: [], lastKeys: [] };
 
-/** Deals a range's snapshot out to its heirs, one after another. It reads neither side, and leaves the snapshot as it is. */
-export async function splitRange(tools: SplitTools): Promise<'split' | 'done'> {
-  const { pass, unit, record, checkpoint, turn, shaper, heirs } = tools;
+/**
+ * Deals a range's snapshot out to its subranges, one after another. It reads neither side and leaves the snapshot as it
+ * is, and none of the subranges counts until the plan names them.
+ */
+export async function splitRange(task: UnitTask<SplitState>): Promise<'split' | 'done'> {
+  const { pass, unit, record, files, shaper, checkpoint, turn, access } = task;
   const { factor, to } = pass.splits!.find((split) => split.from.table === unit.table)!;
-  const heirAt = (place: number): RangeRef => ({ ...to, range: unit.range * factor + place });
-  if (record.cleaned || (await heirs.isComplete(heirAt(factor - 1)))) return 'done';
+  const subrangeAt = (place: number): RangeRef => ({ ...to, range: unit.range * factor + place });
+  if (record.cleaned || (await files.snapshot(subrangeAt(factor - 1)).read())) return 'done';
 
-  if (!(await tools.layer.fold())) return 'split';
+  const source = access.openLiveSource();
+  const snapshot = new RangeSnapshot(task, source);
+  if (!(await foldLayer(task, snapshot))) return 'split';
   let handover = checkpoint.state.handover ?? START;
-  const rejections = new InheritedRejections(await heirs.rejectedRowsToInherit(), handover.placed, shaper);
-  const { rows, tombstones } = await tools.snapshot.open(handover.from);
+  const rejections = new InheritedRejections(await readRejected(task), handover.placed, shaper);
+  const { rows, tombstones } = await snapshot.open(handover.from);
   try {
     while (handover.heir < factor && !turn.isOver) {
       turn.signal.throwIfAborted();
-      const heir = heirAt(handover.heir);
-      const isLast = handover.heir === factor - 1;
-      const isBeyond = (key: Buffer[]): boolean => !isLast && tools.live().rangeOf(key, to.ranges)! > heir.range;
-      const piece = await takePiece(rows, isBeyond, rejections);
+      const { heir: place, chunks, lastKeys } = handover;
+      const subrange = subrangeAt(place);
+      const isLast = place === factor - 1;
+      const isBeyond = (key: Buffer[]): boolean => !isLast && source.rangeOf(key, to.ranges)! > subrange.range;
+      const folder = files.snapshotFolder(pass.number, subrange);
+      const store: ChunkStore = (chunk, position) => snapshot.staging.putIn(folder, chunk, position);
+      const openWriter = (layout = shaper.sourceLayout): SnapshotWriter =>
+        new SnapshotWriter(layout, store, { output: chunks, lastKeys });
+      const piece = await takePiece(rows, isBeyond, rejections, openWriter);
 
-      const position = handover.chunks.length;
-      await heirs.listRejected(heir, position, piece.rejected);
-      const added = piece.chunk ? [await heirs.addChunk(heir, piece.chunk, position)] : [];
-      const chunks = [...handover.chunks, ...added];
-      const lastKeys = handover.lastKeys?.concat(piece.chunk ? [lastPartitionOf(piece.chunk)] : []);
-      if (piece.endsHeir && isLast) await heirs.listRejected(heir, 'unplaced', rejections.unplaced());
-      // Tombstones are kept by a hash of their keys, so each heir takes them all.
-      if (piece.endsHeir) await heirs.complete(heir, { chunks, lastKeys, tombstones });
+      await listRejected(task, subrange, chunks.length, piece.rejected);
+      const written = await piece.writer.flush();
+      const content = { chunks: written.output, lastKeys: written.lastKeys };
+      if (piece.endsSubrange) {
+        if (isLast) await listRejected(task, subrange, 'unplaced', rejections.unplaced());
+        // Tombstones are kept by a hash of their keys, so each subrange takes them all.
+        const whole = { ...content, tombstones, pass: pass.number, replacesPass: COPY_PASS };
+        // The first that is stored stands, so that an activity which comes too late changes nothing.
+        await files.snapshot(subrange).replace(whole, undefined);
+      }
 
-      const next = piece.endsHeir ? { ...START, heir: handover.heir + 1 } : { heir: handover.heir, chunks, lastKeys };
+      const next = piece.endsSubrange ? { ...START, heir: place + 1 } : { ...content, heir: place };
       handover = { ...next, from: rows.position, placed: rejections.placed };
       checkpoint.state.handover = handover;
       checkpoint.counts.rowsCompared += piece.rows;
@@ -68,28 +79,26 @@ async function takePiece(
   stream: RowStream<StagedPosition>,
   isBeyond: (key: Buffer[]) => boolean,
   rejections: InheritedRejections,
+  openWriter: (layout?: Layout) => SnapshotWriter,
 ): Promise<Piece> {
   while (stream.needsFill) await stream.fill();
   const layout = stream.page?.layout;
-  const builder = layout && new SnapshotChunkBuilder(layout);
+  const writer = openWriter(layout);
   const rejected: RejectedRow[] = [];
-  let [rows, bytes] = [0, 0];
   let pageWithin: RowPage | undefined;
   let pageSeen: RowPage | undefined;
-  for (;;) {
+  for (let rows = 0; ; rows++) {
     while (stream.needsFill) await stream.fill();
     const { page, index } = stream;
-    // Most pages lie wholly in one heir, which spares working out each row's token.
+    // Most pages lie wholly in one subrange, which spares working out each row's token.
     if (page && page !== pageSeen && !isBeyond(page.key(page.count - 1))) pageWithin = page;
     pageSeen = page;
-    const endsHeir = !page || (page !== pageWithin && isBeyond(page.key(index)));
-    if (endsHeir || bytes >= CHUNK_BYTES || page.layout.signature !== layout!.signature)
-      return { chunk: builder?.finish(), rows, rejected, endsHeir };
+    const endsSubrange = !page || (page !== pageWithin && isBeyond(page.key(index)));
+    if (endsSubrange || writer.isFull || page.layout.signature !== layout!.signature)
+      return { writer, rows, rejected, endsSubrange };
 
     const row = stream.take();
-    builder!.addStaged(row);
+    writer.addStaged(row);
     if (row.note?.unsettled) rejected.push(...rejections.place(page.key(index)));
-    bytes += page.sizeOf(index);
-    rows++;
   }
 }

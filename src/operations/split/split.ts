@@ -4,44 +4,34 @@
 import { displayName } from '../../cql/schema.js';
 import type { Board } from '../../lanes/board.js';
 import { failuresByTable } from '../../lanes/board.js';
-import type { Pass, RunRequest, Split } from '../../model/run.js';
+import type { SplitState } from '../../model/pass-states.js';
+import type { Pass, Split } from '../../model/run.js';
 import { log } from '../../support/log.js';
-import type { Operation, PassDefinition, RunContext, Transition } from '../common/operation.js';
-import { allBut, openPass, readPlan } from '../common/operation.js';
+import type { RunContext, StageRun, Stages, Transition } from '../common/operation.js';
+import { allBut, readPlan } from '../common/operation.js';
+import type { PassDefinition } from '../common/pass.js';
+import { openPass } from '../common/pass.js';
 import { findSplits } from './find-splits.js';
 import { splitRange } from './split-range.js';
 
-export const SPLIT: PassDefinition = {
+export const SPLIT: PassDefinition<SplitState> = {
+  newState: () => ({ counts: {} }),
   firstStep: 'split',
   steps: { split: splitRange },
-  hasParts: false,
-  retriesRejected: false,
   // A table with a failed range only keeps the ranges that it has.
   closesAfterOutage: true,
-  unitsOf: (table) => table.ranges,
   close: closeSplit,
 };
 
-/** The same operation, which first splits the ranges of the tables that have grown. */
-export function splittingFirst<Request extends RunRequest>(operation: Operation<Request>): Operation<Request> {
-  return {
-    ...operation,
-    async next(context, request, finished) {
-      const isAtStart = finished.length === 0 && !context.record.run.progress.hasSplit;
-      const split = isAtStart ? await openSplit(context) : undefined;
-      return split ?? operation.next(context, request, finished);
-    },
-  };
-}
-
-async function openSplit(context: RunContext): Promise<Transition | undefined> {
-  const plan = await readPlan(context);
-  const splits = await findSplits(context, plan);
-  if (splits.length === 0) return undefined;
+export async function* splitGrownTables(run: StageRun): Stages<void> {
+  const { hasSplit, finished } = run.record.run.progress;
+  if (hasSplit || finished.length > 0) return;
+  const plan = await readPlan(run);
+  const splits = await findSplits(run, plan);
+  if (splits.length === 0) return;
   const positions = splits.map(({ from }) => from.table);
-  return (record) => {
-    openPass(record, 'split', allBut(plan, positions));
-    record.run.progress.pass!.splits = splits;
+  yield (record) => {
+    openPass(record, 'split', allBut(plan, positions)).splits = splits;
     // The first copy's checkpoints are of the old ranges, so from here on a sync retries its rejected rows.
     record.hasApplied = true;
   };

@@ -1,5 +1,4 @@
-import { displayName } from '../../cql/schema.js';
-import { type Board, totalsOf } from '../../lanes/board.js';
+import { type Board, failuresByTable, totalsOf } from '../../lanes/board.js';
 import { explainDoubts } from '../../model/doubts.js';
 import type { Plan } from '../../model/plan.js';
 import type { MigrationRecord } from '../../model/record.js';
@@ -8,9 +7,10 @@ import type { Cycle } from '../../model/status-schema.js';
 import type { Tally } from '../../model/tally.js';
 import { sumCounts } from '../../model/tally.js';
 import { sumOf } from '../../support/sum.js';
-import { describeScans } from '../changes/outlook.js';
+import { describeScans, noteOutlook } from '../changes/outlook.js';
 import type { Transition } from '../common/operation.js';
-import { finishStage } from '../common/operation.js';
+import { finishStage, nameAt } from '../common/operation.js';
+import { hasChanges } from './scan.js';
 
 const CYCLES_KEPT = 20;
 const FEWEST_PARTITIONS_TO_TIME = 500;
@@ -42,7 +42,7 @@ export function summariseCycle(open: OpenCycle, plan: Plan, scan: Board, apply?:
     ...changesOf(total),
     requestUnits: total.requestUnits,
     tables: changed.map(([position, counts]) => ({
-      name: displayName(plan.tables[position]!.source),
+      name: nameAt(plan, position),
       ...changesOf(counts),
     })),
     problems: [...open.problems, ...open.notes],
@@ -83,4 +83,34 @@ function noteTiming(record: MigrationRecord, cycle: Cycle, isAnyKeyed: boolean):
 
 export function outcomeOfCycle({ complete, rowsRejected, problems }: Cycle): Outcome {
   return complete ? { exitCode: rowsRejected > 0 ? 1 : 0 } : { exitCode: 3, error: problems.join(' ') };
+}
+
+/** Moves on the mark of each table that a cycle has carried over whole. The others are read again from their old one. */
+export function markSynced(
+  { reading, options, isPartial }: OpenCycle,
+  plan: Plan,
+  scan: Board,
+  apply?: Board,
+): Transition {
+  const failed = new Set([scan, apply].flatMap((board) => (board ? [...failuresByTable(board).keys()] : [])));
+  return ({ changes }) => {
+    if (!reading || !changes || options.dryRun) return;
+    for (const position of Object.keys({ ...reading.keyed, ...reading.scanned }).map(Number)) {
+      if (failed.has(position)) continue;
+      const name = nameAt(plan, position);
+      const keyed = reading.keyed[position];
+      const applied = apply?.tables[position];
+      const [found, written] = [sumCounts(scan.tables[position]?.totals), sumCounts(applied?.totals)];
+      const rows = Math.max(0, (keyed?.rows ?? found.snapshotRows) + written.inserts - written.deletes);
+      const isApplied = Boolean(applied?.ranges) && written.rowsRejected + written.deletesHeld === 0;
+      const isCarriedOver = hasChanges(found) ? isApplied : found.deletesHeld === 0;
+
+      const round = isCarriedOver ? reading.round : changes.synced[name]?.round;
+      if (round !== undefined) changes.synced[name] = { round, rows };
+      const verified = changes.verified[name];
+      if (verified && isCarriedOver)
+        verified.partitions += keyed?.partitions ?? found.inserts + found.updates + found.deletes;
+    }
+    if (!isPartial) noteOutlook(changes, plan, reading);
+  };
 }

@@ -1,38 +1,43 @@
 import type { Layout } from '../../cql/rows/layout.js';
+import type { ScanState, StagedPosition } from '../../model/pass-states.js';
 import type { Counts, Tally } from '../../model/tally.js';
 import { addCounts, sumCounts } from '../../model/tally.js';
-import type { StagedChunk, StagedPosition, UnitState } from '../../model/unit.js';
 import { mergeRows } from '../../rows/comparing/merge.js';
 import type { RowStream } from '../../rows/comparing/row-stream.js';
 import { carryOver } from '../../rows/deltas/carry-over.js';
+import type { PageReader } from '../../sources/common/source.js';
 import type { Chunk } from '../../store/chunk.js';
+import type { UnitTask } from '../common/pass.js';
 import type { StagingRules } from '../common/stage-pages.js';
 import { stagePages } from '../common/stage-pages.js';
-import type { UnitTools } from '../common/unit-tools.js';
-import { chunkStream, START_OF_MERGE } from '../ledger/chunk-stream.js';
+import { rereadChunk, Staging } from '../common/staging.js';
 import type { Difference } from '../ledger/difference.js';
 import { comparableFor } from '../ledger/difference.js';
-import type { Account } from '../ledger/range-snapshot.js';
-import { rereadChunk } from '../ledger/staging.js';
+import { chunkStream } from '../snapshot/chunk-stream.js';
+import { START_OF_MERGE } from '../snapshot/rewrite.js';
+import { openRangeSync } from './range-sync.js';
 
 const CHECKPOINT_MS = 2000;
 
 /** Stages a range as the source has it now. */
-export async function stageScan(
-  tools: Pick<UnitTools, 'checkpoint' | 'turn' | 'source' | 'staging' | 'rejections'>,
-): Promise<'extract' | 'compare'> {
-  const { state } = tools.checkpoint;
-  const rules: StagingRules = { stopEndsPart: false, stopAfter: async () => (tools.turn.isOver ? {} : undefined) };
-  if (!state.extracted) await stagePages(tools, state.chunks.at(-1)?.to ?? {}, rules);
+export async function stageScan(task: UnitTask<ScanState>): Promise<'extract' | 'compare'> {
+  const { checkpoint, turn, access } = task;
+  const { state } = checkpoint;
+  if (state.extracted) return 'compare';
+  const { source } = await openRangeSync(task, access.openLiveSource());
+  const rules: StagingRules = { stopEndsPart: false, stopAfter: async () => (turn.isOver ? {} : undefined) };
+  await stagePages(task, source.pages(state.chunks.at(-1)?.to ?? {}), rules);
   return state.extracted ? 'compare' : 'extract';
 }
 
 /** A damaged chunk of the scan is read from the source again, so that it never looks like a delete. */
 export function scanStream(
-  { source, staging }: Pick<UnitTools, 'source' | 'staging'>,
-  chunks: StagedChunk[],
+  task: UnitTask,
+  source: PageReader,
+  { chunks }: ScanState,
   from: StagedPosition,
 ): RowStream<StagedPosition> {
+  const staging = new Staging(task);
   const read = async (position: number): Promise<Chunk> => {
     const entry = chunks[position]!;
     const chunk = await staging.read(entry.key);
@@ -44,63 +49,43 @@ export function scanStream(
   return chunkStream(chunks.length, read, from);
 }
 
-type CountTools = Pick<
-  UnitTools,
-  'record' | 'checkpoint' | 'turn' | 'shaper' | 'source' | 'live' | 'staging' | 'snapshot' | 'layer' | 'ledger'
->;
-
 /** Compares a range's new scan with its snapshot and only counts, so that the delete guard can judge a whole table. */
-export async function countChanges(tools: CountTools): Promise<'compare' | 'done'> {
-  const { checkpoint, staging } = tools;
-  const { state } = checkpoint;
-  if (!state.merge && !(await prepareAccount(tools))) return 'compare';
-  if (!state.merge?.ended) await countWithinTurn(tools);
-  if (!state.merge?.ended) return 'compare';
+export async function countChanges(task: UnitTask<ScanState>): Promise<'compare' | 'done'> {
+  const { checkpoint } = task;
+  if (!checkpoint.state.merge?.ended) await countWithinTurn(task);
+  if (!checkpoint.state.merge?.ended) return 'compare';
   if (!hasChanges(checkpoint.counts)) {
     // The old snapshot stands. The checkpoint goes first, as a retry could not compare again without the scan.
     await checkpoint.save();
-    await staging.removeScan();
+    await new Staging(task).removeScan();
   }
   return 'done';
-}
-
-/** False when the turn ended first. */
-async function prepareAccount({ record, layer, live, checkpoint }: CountTools): Promise<boolean> {
-  const partitions = await live().changedPartitions();
-  if (!partitions) return layer.fold();
-  // A fold copies the whole range, and the writes are stopped while a cut-over runs.
-  const mayFold = record.run.request.kind !== 'cutover' && !checkpoint.state.earlier;
-  return (!mayFold || (await layer.fold('if large'))) && layer.stageEarlier(partitions);
-}
-
-/** What the range's new reading, whose checkpoint this is, is compared with. */
-export async function accountFor(
-  { snapshot, layer, live }: Pick<UnitTools, 'snapshot' | 'layer' | 'live'>,
-  { earlier }: UnitState,
-): Promise<Account> {
-  const partitions = await live().changedPartitions();
-  return partitions ? layer.accountOf(earlier!, partitions) : snapshot;
 }
 
 export function hasChanges(counts: Counts): boolean {
   return Boolean(counts.inserts || counts.updates || counts.deletes || counts.staleRows);
 }
 
-async function countWithinTurn(tools: CountTools): Promise<void> {
-  const { checkpoint, turn, shaper, ledger } = tools;
+async function countWithinTurn(task: UnitTask<ScanState>): Promise<void> {
+  const { record, checkpoint, turn, shaper, access } = task;
   const { state } = checkpoint;
+  const range = access.openLiveSource();
+  const sync = await openRangeSync(task, range);
+  if (!state.merge && !(await sync.prepare(task))) return;
+
   const from = state.merge ?? START_OF_MERGE;
-  const account = await accountFor(tools, state);
-  const { rows: snapshot } = await account.open(from.snapshot);
-  const scan = scanStream(tools, state.chunks, from.scan);
-  const carriesDeletes = tools.record.run.progress.cycle!.options.deletes;
+  const baseline = sync.baselineFor(state);
+  const { rows: snapshot } = await baseline.open(from.snapshot);
+  const scan = scanStream(task, sync.source, state, from.scan);
+  const ledger = access.openLedger();
+  const carriesDeletes = record.run.progress.cycle!.options.deletes;
   try {
     while (!state.merge?.ended && !turn.isOver) {
       turn.signal.throwIfAborted();
       const counts = sumCounts();
       const until = Date.now() + CHECKPOINT_MS;
       const ended = await mergeRows(snapshot, scan, {
-        order: tools.live().order,
+        order: range.order,
         isComparable: comparableFor(shaper),
         shouldYield: () => Date.now() > until,
         same: (page, index) => {
@@ -108,7 +93,7 @@ async function countWithinTurn(tools: CountTools): Promise<void> {
           if (page.isCounted(index)) counts.snapshotRows++;
         },
         differ: (old, scanned) => {
-          if (!scanned && account.isReadAgain?.(old!) === false) return;
+          if (!scanned && !baseline.isReadAgain(old!)) return;
           countOne(counts, ledger.difference(old, scanned), shaper.sourceLayout, carriesDeletes);
         },
       });

@@ -1,12 +1,150 @@
-import type { RunRequest } from '../../model/run.js';
-import type { Operation } from '../common/operation.js';
-import { endWith } from '../common/operation.js';
-import { openCycle } from './cycle.js';
-import { outcomeOfCycle } from './cycle-summary.js';
+// A cycle is a scan, which stages the source and counts its changes, and then an apply, which writes them.
 
-/** One cycle. */
+import type { Board } from '../../lanes/board.js';
+import { noteLostRows } from '../../model/doubts.js';
+import type { RewriteState, ScanState } from '../../model/pass-states.js';
+import { addAlerts, addWarnings } from '../../model/record.js';
+import type { Pass, RunRequest } from '../../model/run.js';
+import { isWindingUp, storedAs } from '../../model/run.js';
+import type { SyncOptions } from '../../model/spec.js';
+import type { Cycle } from '../../model/status-schema.js';
+import { sumCounts } from '../../model/tally.js';
+import { UsageError } from '../../support/errors.js';
+import { planReading } from '../changes/reading.js';
+import { guardDeletes } from '../common/delete-guard.js';
+import type { Operation, RunContext, StageRun, Stages, Transition } from '../common/operation.js';
+import { allBut, endWith, inTurn, nameAt, readPlan, takeFinished } from '../common/operation.js';
+import type { PassDefinition } from '../common/pass.js';
+import { openPass, openWindUp } from '../common/pass.js';
+import { adoptGrowths } from '../plan/apply-schema.js';
+import { failuresInScope, findDrift, haltedTables } from '../plan/drift.js';
+import { splitGrownTables } from '../split/split.js';
+import { applyChanges } from './apply.js';
+import { closeCycle, markSynced, outcomeOfCycle, summariseCycle } from './cycle-summary.js';
+import { countChanges, hasChanges, stageScan } from './scan.js';
+
 export const sync: Operation<Extract<RunRequest, { kind: 'sync' }>> = {
-  async next(context, { options }, finished) {
-    return finished.length === 0 ? openCycle(context, options) : endWith(outcomeOfCycle(context.record.cycles[0]!));
+  async *stages(run, { options }) {
+    yield* splitGrownTables(run);
+    const cycle = yield* syncCycle(run, options);
+    return endWith(outcomeOfCycle(cycle));
   },
 };
+
+export const SCAN: PassDefinition<ScanState> = {
+  newState: () => ({ chunks: [], counts: {} }),
+  firstStep: 'extract',
+  steps: { extract: stageScan, compare: countChanges },
+  // A failed range only stops its table, since the next cycle scans anew.
+  closesAfterOutage: true,
+  close: closeScan,
+};
+
+export const APPLY: PassDefinition<RewriteState> = {
+  newState: () => ({ counts: {} }),
+  firstStep: 'apply',
+  steps: { apply: applyChanges },
+  close: closeApply,
+};
+
+/** With `only`, the cycle is for the tables at those positions, and says nothing about the others. */
+export async function* syncCycle(run: StageRun, options: SyncOptions, only?: number[]): Stages<Cycle> {
+  // The record has the newest first, and has forgotten the oldest if there were very many.
+  const cycle = run.record.cycles[run.ahead.filter((stage) => stage === 'cycle').length - 1];
+  if (!cycle || !takeFinished(run, 'cycle')) yield await openCycle(run, options, only);
+  return cycle!;
+}
+
+async function openCycle(context: RunContext, options: SyncOptions, only?: number[]): Promise<Transition> {
+  const { source, target } = await context.sides();
+  if (source.objectionToSync) throw new UsageError(source.objectionToSync);
+  const startedAt = new Date().toISOString();
+  const plan = await readPlan(context);
+  const drift = await findDrift(context, plan, only);
+  const warnings = options.dryRun ? [] : await adoptGrowths(target.session, context.files, drift, context.signal);
+  const uncounted = options.dryRun ? drift.growths : [];
+  const dropped = drift.dropped.map(({ message }) => message);
+  const notes = [
+    ...dropped,
+    ...uncounted.map(({ description }) => `A real cycle would also carry over ${description}.`),
+  ];
+  const problems = drift.stopped.map(({ message }) => message);
+  const skips = [...haltedTables(drift), ...(only ? allBut(plan, only) : [])];
+  const scansAll = options.full ? 'A full scan was asked for' : undefined;
+  const { reading, note } = await planReading(context, { purpose: 'cycle', skips, scansAll });
+  return (record) => {
+    note(record);
+    const scanPass = openPass(record, 'scan', skips).number;
+    const isPartial = only && true;
+    record.run.progress.cycle = {
+      number: ++record.cycleCount,
+      options,
+      startedAt,
+      scanPass,
+      problems,
+      notes,
+      isPartial,
+      reading,
+    };
+    addWarnings(record, warnings);
+    addAlerts(record, dropped);
+    if (problems.length > 0) record.currentAsOf = undefined;
+  };
+}
+
+async function closeScan(context: RunContext, scan: Board): Promise<Transition> {
+  const open = context.record.run.progress.cycle!;
+  const plan = await readPlan(context);
+  const failures = await failuresInScope(context, plan, scan);
+  const applies: number[] = [];
+  const problems = [...open.problems];
+  for (const [position, table] of scan.tables.entries()) {
+    const name = nameAt(plan, position);
+    const { deletes, snapshotRows } = sumCounts(table.totals);
+    const rows = Math.max(snapshotRows, open.reading?.keyed[position]?.rows ?? 0);
+    const objection = guardDeletes(name, { deletes, rows }, open.options.maxDeletePercent);
+    if (failures.inScope.has(position))
+      problems.push(
+        `${name} could not be read in full, so it was left as it is (${failures.inScope.get(position)}); run sync again.`,
+      );
+    else if (failures.all.has(position)) continue;
+    else if (objection) problems.push(`${objection}, or else with --no-deletes. The table was left as it is.`);
+    else if (hasChanges(table.totals)) applies.push(position);
+  }
+
+  const cycle = { ...open, problems };
+  if (applies.length === 0 || cycle.options.dryRun)
+    return inTurn(markSynced(cycle, plan, scan), closeCycle(summariseCycle(cycle, plan, scan)));
+  return (record) => {
+    record.run.progress.cycle = cycle;
+    record.hasApplied = true;
+    openPass(record, 'apply', allBut(plan, applies));
+  };
+}
+
+async function closeApply(context: RunContext, board: Board, pass: Pass): Promise<Transition> {
+  const { record, files } = context;
+  const cycle = record.run.progress.cycle!;
+  const plan = await readPlan(context);
+  const failures = await failuresInScope(context, plan, board);
+  if (failures.all.size > 0 && !isWindingUp(pass)) {
+    const problems = Array.from(
+      failures.inScope,
+      ([position, error]) =>
+        `${nameAt(plan, position)} is stopped, as its changes could not all be written (${error}); run sync again.`,
+    );
+    return (stored) => {
+      stored.run.progress.cycle!.problems.push(...problems);
+      openWindUp(stored, pass, allBut(plan, failures.all.keys()));
+    };
+  }
+
+  const [scan, apply] = await Promise.all([files.readWholeBoard(cycle.scanPass), files.readWholeBoard(storedAs(pass))]);
+  const close = closeCycle(summariseCycle(cycle, plan, scan!, apply));
+  return (stored) => {
+    if (!isWindingUp(pass)) markSynced(cycle, plan, scan!, apply)(stored);
+    for (const position of failures.inScope.keys()) noteLostRows(stored, nameAt(plan, position));
+    stored.spentPasses.push(pass.number, storedAs(pass));
+    close(stored);
+  };
+}

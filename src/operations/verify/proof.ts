@@ -21,6 +21,7 @@ import { SchemaReader } from '../plan/select-tables.js';
 import { findUntravelledSchema } from '../plan/untravelled-schema.js';
 import { describeEarlierProof, listNotCompared } from './not-compared.js';
 import { tableReport } from './report.js';
+import { strategyOf } from './strategy.js';
 
 export interface VerifiedBoards {
   digested?: Board;
@@ -89,7 +90,7 @@ export async function buildProof(
     requestUnits: sumOf([boards.digested, boards.compared, boards.repaired], requestUnitsOf),
     clusters: { source: clusters.source!, target: clusters.target },
     expiryToleranceSeconds: expiryToleranceOf(record),
-    proof: kindOfProof(open),
+    proof: Object.keys(open.reading?.keyed ?? {}).length > 0 ? 'changes' : strategyOf(open).proof,
     scans: open.reading && open.options.changed ? describeScans(plan, open.reading) : undefined,
     tables,
     gaps: [...new Set(gaps)],
@@ -100,12 +101,6 @@ export async function buildProof(
     schemaDifferences: await findUntravelledSchema(schemas[0]!, schemas[1]!, compared),
   };
   return { report, whole };
-}
-
-function kindOfProof({ options, reading, isLive }: OpenVerification): VerifyReport['proof'] {
-  if (options.sample < 100) return undefined;
-  if (isLive) return 'live';
-  return Object.keys(reading?.keyed ?? {}).length > 0 ? 'changes' : 'full';
 }
 
 function describeBusyCounters(table: string, rows: number): string {
@@ -129,7 +124,7 @@ function requestUnitsOf(board: Board | undefined): number {
 
 function describeUnread(table: string, error: string | undefined): string {
   return error
-    ? `${table} could not be compared in full (${error}); mend the cause, or leave the table out with the exclude command.`
+    ? `${table} could not be compared in full (${error}); fix the cause, or leave the table out with the exclude command.`
     : `${table} was not compared; run verify again.`;
 }
 

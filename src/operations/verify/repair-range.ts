@@ -1,93 +1,98 @@
-import type { RepairRound } from '../../model/unit.js';
+import type { RepairBatch, RepairState } from '../../model/pass-states.js';
+import { isWindingUp } from '../../model/run.js';
+import type { LiveRange } from '../../sources/common/source.js';
 import type { Chunk } from '../../store/chunk.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { PermanentError } from '../../support/errors.js';
-import type { RewriteTools } from '../common/rewrite-snapshot.js';
-import { rewriteSnapshot } from '../common/rewrite-snapshot.js';
-import type { UnitTools } from '../common/unit-tools.js';
-import { chunkStream } from '../ledger/chunk-stream.js';
-import { SnapshotChunkBuilder } from '../ledger/snapshot-chunk.js';
-import { KEYS_OBSERVED_AT_ONCE } from './live/observer.js';
-import { mendLive } from './mend-live.js';
-import type { MendTools } from './mend-rows.js';
-import { doubtRows, mendRows } from './mend-rows.js';
-
-type RepairTools = RewriteTools & MendTools & Pick<UnitTools, 'pass' | 'differences' | 'snapshot' | 'layer'>;
+import type { UnitTask } from '../common/pass.js';
+import { Staging } from '../common/staging.js';
+import { chunkStream } from '../snapshot/chunk-stream.js';
+import { foldLayer } from '../snapshot/layer.js';
+import { RangeSnapshot } from '../snapshot/range-snapshot.js';
+import { rewriteSnapshot } from '../snapshot/rewrite.js';
+import { SnapshotWriter } from '../snapshot/snapshot-writer.js';
+import { DifferenceLists } from './difference-lists.js';
+import { allowedRepairs } from './repairing/repairer.js';
+import { strategyOf } from './strategy.js';
 
 const KEYS_IN_A_CHUNK = 256;
-const CHUNK_BYTES = 2 << 20;
 const CONCURRENT_READS = 16;
 
 /**
- * Mends the differences of one range, a round of them at a time. A round stages the source's rows, and merges them
+ * Repairs the differences of one range, a batch of them at a time. A batch stages the source's rows, and merges them
  * into the range's snapshot as a sync does, so that later cycles know what the repair has written.
  */
-export async function repairRange(tools: RepairTools): Promise<'repair' | 'done'> {
-  const { pass, unit, record, checkpoint, turn, staging, differences } = tools;
+export async function repairRange(task: UnitTask<RepairState>): Promise<'repair' | 'done'> {
+  const { pass, unit, record, files, checkpoint, turn, access } = task;
   const { state } = checkpoint;
-  const { verifyPass, isLive } = record.run.progress.verification!;
-  const isSettling = pass.settles !== undefined;
-  const mend = isLive ? mendLive : mendRows;
+  const verification = record.run.progress.verification!;
+  const { repairer } = strategyOf(verification);
+  const { repair, deleteExtra } = allowedRepairs(verification, unit.table);
+  const differences = new DifferenceLists(files, unit.table);
+  const source = access.openLiveSource();
+  const snapshot = new RangeSnapshot(task, source);
   while (!state.done && !turn.isOver) {
     state.round ??= { number: 1, staged: 0 };
-    const { round } = state;
-    const { keys, next } = await differences.take(verifyPass, unit.range, round.after);
-    // Rows are written only once the whole round is staged.
-    if (keys.length === 0 || (isSettling && round.staged < keys.length)) return 'done';
-    if (!(await tools.layer.fold()) || !(await stageRound(tools, round, keys))) return 'repair';
+    const batch = state.round;
+    const { keys, next } = await differences.take(verification.verifyPass, unit.range, batch.after);
+    // Rows are written only once the whole batch is staged.
+    if (keys.length === 0 || (isWindingUp(pass) && batch.staged < keys.length)) return 'done';
+    if (!(await foldLayer(task, snapshot)) || !(await stageBatch(task, source, batch, keys))) return 'repair';
 
-    const hasEnded = await rewriteSnapshot(tools, {
-      account: tools.snapshot,
-      stretchSize: isLive ? KEYS_OBSERVED_AT_ONCE : undefined,
-      round: round.number,
-      isPartial: true,
-      openStaged: (from) => chunkStream(state.chunks.length, (position) => readStaged(tools, position), from),
-      settle: (stretch, tombstones, save) =>
-        isSettling ? doubtRows(tools, stretch, tombstones) : mend(tools, stretch, tombstones, save),
+    const hasEnded = await rewriteSnapshot(task, {
+      baseline: snapshot.asRepairBaseline(batch.number),
+      order: source.order,
+      openStaged: (from) => chunkStream(state.chunks.length, (position) => readStaged(task, position), from),
+      // The target differs, whatever the snapshot says.
+      isComparable: () => false,
+      mayWrite: ({ current }) => (current ? repair : deleteExtra),
+      write: (work) => repairer.write(task, work),
+      segmentSize: repairer.segmentSize,
     });
     if (!hasEnded) return 'repair';
-    const nextRound = { number: round.number + 1, after: next, staged: 0 };
-    Object.assign(state, { round: nextRound, chunks: [], merge: undefined, done: next === undefined });
+    const nextBatch = { number: batch.number + 1, after: next, staged: 0 };
+    Object.assign(state, { round: nextBatch, chunks: [], merge: undefined, done: next === undefined });
     await checkpoint.save();
-    await staging.removeScan();
+    await snapshot.staging.removeScan();
   }
   return state.done ? 'done' : 'repair';
 }
 
 /** False when the turn ended first. */
-async function stageRound(
-  { checkpoint, turn, shaper, live, staging }: RepairTools,
-  round: RepairRound,
+async function stageBatch(
+  task: UnitTask<RepairState>,
+  source: LiveRange,
+  batch: RepairBatch,
   keys: Buffer[][],
 ): Promise<boolean> {
+  const { checkpoint, turn, shaper } = task;
   const { chunks } = checkpoint.state;
-  if (round.staged === keys.length) return true;
-  if (live().hasKnownOrder) keys.sort(live().order);
-  const lookup = live().lookup(true);
-  while (round.staged < keys.length) {
+  if (batch.staged === keys.length) return true;
+  if (source.hasKnownOrder) keys.sort(source.order);
+  const lookup = source.lookup(true);
+  const writer = new SnapshotWriter(shaper.sourceLayout, (chunk) => new Staging(task).put(chunk, chunks.length));
+  while (batch.staged < keys.length) {
     if (turn.isOver) return false;
-    const builder = new SnapshotChunkBuilder(shaper.sourceLayout);
-    let [taken, bytes] = [round.staged, 0];
-    while (taken < Math.min(keys.length, round.staged + KEYS_IN_A_CHUNK) && bytes < CHUNK_BYTES) {
+    let taken = batch.staged;
+    while (taken < Math.min(keys.length, batch.staged + KEYS_IN_A_CHUNK) && !writer.isFull) {
       const some = keys.slice(taken, taken + CONCURRENT_READS);
       const found = await mapConcurrently(some, CONCURRENT_READS, (key) => lookup.find(key));
       for (const [position, row] of found.entries()) {
-        if (row) builder.addStaged(row);
-        else builder.addGone(some[position]!);
-        bytes += row?.page.sizeOf(row.index) ?? 0;
+        if (row) writer.addStaged(row);
+        else writer.addGone(some[position]!);
       }
       taken += some.length;
     }
-    const key = await staging.put(builder.finish()!, chunks.length);
-    chunks.push({ key, from: {}, to: {}, counts: {} });
-    round.staged = taken;
+    const { output } = await writer.flush();
+    chunks.push({ key: output.at(-1)!, from: {}, to: {}, counts: {} });
+    batch.staged = taken;
   }
   await checkpoint.save();
   return true;
 }
 
-async function readStaged({ checkpoint, staging }: RepairTools, position: number): Promise<Chunk> {
-  const chunk = await staging.read(checkpoint.state.chunks[position]!.key);
+async function readStaged(task: UnitTask<RepairState>, position: number): Promise<Chunk> {
+  const chunk = await new Staging(task).read(task.checkpoint.state.chunks[position]!.key);
   if (!chunk) throw new PermanentError('The rows that were staged for its repair are damaged');
   return chunk;
 }

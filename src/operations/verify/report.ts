@@ -3,7 +3,7 @@ import type { OpenVerification } from '../../model/run.js';
 import type { DifferenceSample, VerifyReport } from '../../model/status-schema.js';
 import { sumCounts } from '../../model/tally.js';
 import { MAX_SAMPLES_PER_TABLE } from '../../model/verification.js';
-import { allowedRepairs, countToRepair, isToBeRepaired } from './allowed-repairs.js';
+import { allowedRepairs, countToRepair, isToBeRepaired } from './repairing/repairer.js';
 
 export function tableReport(
   name: string,
@@ -13,10 +13,10 @@ export function tableReport(
 ): VerifyReport['tables'][number] {
   const keyed = verification.reading?.keyed[position];
   const [compared, repaired] = [boards.compared.tables[position]!, boards.repaired?.tables[position]];
-  const [found, mended] = [sumCounts(compared.totals), sumCounts(repaired?.totals)];
+  const [found, fixed] = [sumCounts(compared.totals), sumCounts(repaired?.totals)];
   // A row that was listed twice must not make up for one that is still wrong.
-  const mostMended = Math.max(0, countToRepair(found, verification, position) - mended.hidden - mended.unrepaired);
-  const extraDeleted = Math.min(mended.extraDeleted, mostMended);
+  const mostRepaired = Math.max(0, countToRepair(found, verification, position) - fixed.hidden - fixed.unrepaired);
+  const extraDeleted = Math.min(fixed.extraDeleted, mostRepaired);
   const samples = new Map([...(compared.samples ?? []), ...(repaired?.samples ?? [])].map((each) => [each.key, each]));
   // What the repair took up is shown with its outcome, or not at all.
   const allowed = allowedRepairs(verification, position);
@@ -31,9 +31,9 @@ export function tableReport(
     differentValues: found.differentValues,
     differentWritetimes: found.differentWritetimes,
     differentTtls: found.differentTtls,
-    repaired: Math.min(mended.repaired, mostMended - extraDeleted),
+    repaired: Math.min(fixed.repaired, mostRepaired - extraDeleted),
     extraDeleted,
-    hidden: mended.hidden,
+    hidden: fixed.hidden,
     applicationWritetimes: found.applicationWritetimes,
     liftedWritetimes: found.liftedWritetimes,
     delayedExpiries: found.delayedExpiries,

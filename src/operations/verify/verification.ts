@@ -1,63 +1,38 @@
 // A verification is a pass that compares both sides and, if asked, one that repairs what it found.
 // Where the two sides order rows differently, a pass that takes their digests comes first.
 
-import { displayName } from '../../cql/schema.js';
 import type { Board } from '../../lanes/board.js';
 import { failuresByTable } from '../../lanes/board.js';
 import { noteLostRows, noteVerified } from '../../model/doubts.js';
+import type { DigestState, RepairState, VerifyState } from '../../model/pass-states.js';
 import type { MigrationRecord } from '../../model/record.js';
 import { addAlerts } from '../../model/record.js';
-import type { OpenVerification, Outcome, Pass, RunRequest } from '../../model/run.js';
-import { storedAs } from '../../model/run.js';
+import type { OpenVerification, Outcome, Pass, RunRequest, Stage } from '../../model/run.js';
+import { isWindingUp, storedAs } from '../../model/run.js';
 import type { VerifyOptions } from '../../model/spec.js';
 import type { Verification, VerifyReport } from '../../model/status-schema.js';
 import { sumCounts } from '../../model/tally.js';
 import { expiryToleranceOf } from '../../model/time-policy.js';
 import { differencesLeft } from '../../model/verification.js';
-import { UsageError } from '../../support/errors.js';
+import { PermanentError, UsageError } from '../../support/errors.js';
+import { sleep } from '../../support/time.js';
 import { planReading } from '../changes/reading.js';
 import { guardDeletes } from '../common/delete-guard.js';
-import type { Operation, PassDefinition, RunContext, Transition } from '../common/operation.js';
-import { allBut, endWith, finishStage, openPass, openSettlingPass, readPlan } from '../common/operation.js';
+import type { Operation, RunContext, StageRun, Stages, Transition } from '../common/operation.js';
+import { allBut, endWith, finishStage, nameAt, readPlan, takeFinished } from '../common/operation.js';
+import type { PassDefinition } from '../common/pass.js';
+import { openPass, openWindUp } from '../common/pass.js';
 import { findDrift, haltedTables } from '../plan/drift.js';
-import { countToRepair } from './allowed-repairs.js';
-import { comparisonOf } from './comparison.js';
-import { digestRange } from './digest-range.js';
+import { splitGrownTables } from '../split/split.js';
+import { BY_DIGESTS, digestRange } from './comparing/by-digests.js';
 import { digestUnitCount } from './digests/digest-buckets.js';
-import { verifyUnitCount } from './find-suspects.js';
+import { markVerified } from './marks.js';
 import type { VerifiedBoards } from './proof.js';
 import { buildProof, gapsOf } from './proof.js';
 import { repairRange } from './repair-range.js';
-import { markVerified } from './verified-marks.js';
+import { countToRepair } from './repairing/repairer.js';
+import { methodOf, openJudge, strategyOf } from './strategy.js';
 import { verifyRange } from './verify-range.js';
-
-export const DIGEST: PassDefinition = {
-  firstStep: 'digest',
-  steps: { digest: digestRange },
-  hasParts: false,
-  retriesRejected: false,
-  unitsOf: (table, position, { verification }) =>
-    comparisonOf(table, position, verification!) === 'digests' ? digestUnitCount(table) : 0,
-  close: closeDigests,
-};
-
-export const VERIFY: PassDefinition = {
-  firstStep: 'verify',
-  steps: { verify: verifyRange },
-  hasParts: false,
-  retriesRejected: false,
-  unitsOf: (table, position, { verification }) => verifyUnitCount(table, comparisonOf(table, position, verification!)),
-  close: closeComparing,
-};
-
-export const REPAIR: PassDefinition = {
-  firstStep: 'repair',
-  steps: { repair: repairRange },
-  hasParts: false,
-  retriesRejected: false,
-  unitsOf: (table) => table.ranges,
-  close: closeRepair,
-};
 
 export const verify: Operation<Extract<RunRequest, { kind: 'verify' }>> = {
   async check({ record }, { options }) {
@@ -66,33 +41,89 @@ export const verify: Operation<Extract<RunRequest, { kind: 'verify' }>> = {
       throw new UsageError('--changed needs a watcher on each node of the source; start them, or verify without it.');
   },
 
-  async next(context, { options }, finished) {
-    if (finished.length === 0) return openVerification(context, options);
-    return endWith(outcomeOf(await readOwnVerification(context)));
+  async *stages(run, { options }) {
+    yield* splitGrownTables(run);
+    const { report } = yield* runVerification(run, options);
+    return endWith(outcomeOf(report!));
   },
 };
 
-export async function openVerification(
+export const DIGEST: PassDefinition<DigestState> = {
+  newState: () => ({ counts: {} }),
+  firstStep: 'digest',
+  steps: { digest: async (task) => digestRange(task, await openJudge(task)) },
+  unitsOf: (table, position, progress) =>
+    methodOf(progress.verification!, table, position) === BY_DIGESTS ? digestUnitCount(table) : 0,
+  close: closeDigests,
+};
+
+export const VERIFY: PassDefinition<VerifyState> = {
+  newState: () => ({ counts: {} }),
+  firstStep: 'verify',
+  steps: { verify: verifyRange },
+  unitsOf: (table, position, progress) => methodOf(progress.verification!, table, position).unitsOf(table),
+  close: closeComparing,
+};
+
+export const REPAIR: PassDefinition<RepairState> = {
+  newState: () => ({ chunks: [], counts: {} }),
+  firstStep: 'repair',
+  steps: { repair: repairRange },
+  close: closeRepair,
+};
+
+/** What a cut-over asks of a verification, beyond a user's options. */
+interface CutoverNeeds {
+  isLive?: boolean;
+  /** Whether the round of a cycle that has just ended will do. */
+  followsCycle?: boolean;
+  /** How long to wait before it begins. */
+  pauseMs?: number;
+}
+
+interface VerificationResult {
+  /** Undefined once a later verification of the same run has replaced it. */
+  report: VerifyReport | undefined;
+  wasInterrupted: boolean;
+}
+
+const VERIFICATIONS: Stage[] = ['verification', 'interrupted verification'];
+
+export async function* runVerification(
+  run: StageRun,
+  options: VerifyOptions,
+  needs: CutoverNeeds = {},
+): Stages<VerificationResult> {
+  const finished = takeFinished(run, ...VERIFICATIONS);
+  if (!finished) yield await openVerification(run, options, needs);
+  const wasInterrupted = finished === 'interrupted verification';
+  if (run.ahead.some((stage) => VERIFICATIONS.includes(stage))) return { report: undefined, wasInterrupted };
+  const document = run.files.verifyReport(run.record.run.progress.verifiedIn!);
+  const report = await document.read();
+  if (!report) throw new PermanentError(`${document.key} is missing from the store.`);
+  return { report, wasInterrupted };
+}
+
+async function openVerification(
   context: RunContext,
   options: VerifyOptions,
-  { isLive, followsCycle }: { isLive?: boolean; followsCycle?: boolean } = {},
+  { isLive, followsCycle, pauseMs }: CutoverNeeds,
 ): Promise<Transition> {
+  if (pauseMs) await sleep(pauseMs, context.signal);
   const startedAt = new Date().toISOString();
   const plan = await readPlan(context);
   const drift = await findDrift(context, plan);
   const skips = haltedTables(drift);
   const scansAll = options.changed ? undefined : 'A full verification was asked for';
   const tolerance = options.expiryTolerance ?? expiryToleranceOf(context.record);
-  // A sample, or a comparison that allows for dual writes, is nothing for a later cut-over to rest on.
-  const planned =
-    options.sample < 100 || isLive
-      ? undefined
-      : await planReading(context, { purpose: 'recheck', skips, scansAll, tolerance, mayReuseRound: followsCycle });
+  const planned = strategyOf({ options, isLive }).leavesMarks
+    ? await planReading(context, { purpose: 'recheck', skips, scansAll, tolerance, mayReuseRound: followsCycle })
+    : undefined;
   const open = { options, startedAt, gaps: gapsOf(drift), guarded: [], reading: planned?.reading, isLive };
-  const takesDigests = plan.tables.some((table, position) => comparisonOf(table, position, open) === 'digests');
+  const takesDigests = plan.tables.some((table, position) => methodOf(open, table, position) === BY_DIGESTS);
   return (record) => {
     planned?.note(record);
-    const verifyPass = openPass(record, takesDigests ? 'digest' : 'verify', skips);
+    const verifyPass = openPass(record, takesDigests ? 'digest' : 'verify', skips).number;
     record.run.progress.verification = { ...open, verifyPass };
     addAlerts(
       record,
@@ -102,11 +133,6 @@ export async function openVerification(
   };
 }
 
-/** The verification that this run has finished. */
-export async function readOwnVerification({ record, files }: RunContext): Promise<VerifyReport> {
-  return (await files.verifyReport(record.run.progress.verifiedIn!).read())!;
-}
-
 export function outcomeOf({ equal, gaps }: Verification): Outcome {
   return { exitCode: equal ? 0 : 1, error: gaps?.join(' ') || undefined };
 }
@@ -114,9 +140,9 @@ export function outcomeOf({ equal, gaps }: Verification): Outcome {
 async function closeDigests(_context: RunContext, board: Board, pass: Pass): Promise<Transition> {
   return (record) => {
     const { progress } = record.run;
-    const verifyPass = openPass(record, 'verify', [...pass.skips, ...failuresByTable(board).keys()]);
-    progress.pass!.digestedIn = pass.number;
-    progress.verification = { ...progress.verification!, verifyPass, digestPass: pass.number };
+    const comparing = openPass(record, 'verify', [...pass.skips, ...failuresByTable(board).keys()]);
+    comparing.digestedIn = pass.number;
+    progress.verification = { ...progress.verification!, verifyPass: comparing.number, digestPass: pass.number };
   };
 }
 
@@ -130,7 +156,7 @@ async function closeComparing(context: RunContext, board: Board): Promise<Transi
   for (const [position, table] of board.tables.entries()) {
     if (failures.has(position)) continue;
     const counts = sumCounts(table.totals);
-    const name = displayName(plan.tables[position]!.source);
+    const name = nameAt(plan, position);
     const rows = Math.max(counts.rowsOnTarget, open.reading?.keyed[position]?.rows ?? 0);
     const losses = { deletes: options.deleteExtra ? counts.extra : 0, rows };
     const objection = guardDeletes(name, losses, options.maxDeletePercent);
@@ -146,7 +172,7 @@ async function closeComparing(context: RunContext, board: Board): Promise<Transi
     record.hasApplied = true;
     record.repairCount++;
     // A repair that is given up leaves no list of these differences for a later cut-over.
-    for (const position of repairs) delete record.changes?.verified[displayName(plan.tables[position]!.source)];
+    for (const position of repairs) delete record.changes?.verified[nameAt(plan, position)];
     openPass(record, 'repair', allBut(plan, repairs));
   };
 }
@@ -156,16 +182,15 @@ async function closeRepair(context: RunContext, board: Board, pass: Pass): Promi
   const { progress } = record.run;
   const verification = progress.verification!;
   const plan = await readPlan(context);
-  const nameOf = (position: number): string => displayName(plan.tables[position]!.source);
   const failures = failuresByTable(board);
-  if (failures.size > 0 && pass.settles === undefined) {
+  if (failures.size > 0 && !isWindingUp(pass)) {
     const gaps = Array.from(
       failures,
-      ([position, error]) => `${nameOf(position)} could not be repaired in full (${error}).`,
+      ([position, error]) => `${nameAt(plan, position)} could not be repaired in full (${error}).`,
     );
     return (stored) => {
       stored.run.progress.verification!.gaps.push(...gaps);
-      openSettlingPass(stored, pass, allBut(plan, failures.keys()));
+      openWindUp(stored, pass, allBut(plan, failures.keys()));
     };
   }
 
@@ -178,7 +203,7 @@ async function closeRepair(context: RunContext, board: Board, pass: Pass): Promi
     ? closeVerification
     : await conclude(context, verification, { compared: compared!, repaired });
   return (stored) => {
-    for (const position of failures.keys()) noteLostRows(stored, nameOf(position));
+    for (const position of failures.keys()) noteLostRows(stored, nameAt(plan, position));
     stored.spentPasses.push(pass.number, storedAs(pass));
     close(stored);
   };

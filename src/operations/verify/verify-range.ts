@@ -1,16 +1,17 @@
 import { routingKey } from '../../cql/ring.js';
+import type { VerifyState } from '../../model/pass-states.js';
 import type { DifferenceKind } from '../../model/status-schema.js';
 import type { Tally } from '../../model/tally.js';
 import { addCounts } from '../../model/tally.js';
 import { addSamples, MAX_SAMPLES_PER_TABLE } from '../../model/verification.js';
+import type { LiveRange } from '../../sources/common/source.js';
 import { sumOf } from '../../support/sum.js';
 import { KeyLists } from '../changes/key-lists.js';
-import type { UnitTools } from '../common/unit-tools.js';
-import { isToBeRepaired } from './allowed-repairs.js';
-import { comparisonOf } from './comparison.js';
-import { findSuspects } from './find-suspects.js';
-import type { JudgeTools, Suspect } from './judge.js';
-import { Judge } from './judge.js';
+import type { UnitTask } from '../common/pass.js';
+import { DifferenceLists } from './difference-lists.js';
+import type { Suspect } from './judging/judge.js';
+import { isToBeRepaired } from './repairing/repairer.js';
+import { methodOf, openJudge } from './strategy.js';
 
 const COUNTER_OF_KIND: Record<DifferenceKind, keyof Tally> = {
   missing: 'missing',
@@ -20,24 +21,22 @@ const COUNTER_OF_KIND: Record<DifferenceKind, keyof Tally> = {
   ttl: 'differentTtls',
 };
 
-type VerifyTools = JudgeTools & Pick<UnitTools, 'pass' | 'files' | 'source' | 'checkpoint' | 'differences'>;
-
 /** Compares one range of the live source with the live target. It writes to neither. */
-export async function verifyRange(tools: VerifyTools): Promise<'verify' | 'done'> {
-  const { checkpoint, record, turn, shaper } = tools;
+export async function verifyRange(task: UnitTask<VerifyState>): Promise<'verify' | 'done'> {
+  const { table, unit, checkpoint, record, turn, shaper } = task;
   const { state, counts } = checkpoint;
   if (state.done) return 'done';
   const verification = record.run.progress.verification!;
   const { options } = verification;
-  const comparison = comparisonOf(tools.table, tools.unit.table, verification);
-  const judge = await Judge.open(tools);
+  const method = methodOf(verification, table, unit.table);
+  const judge = await openJudge(task);
   const from = state.verified ?? { source: {}, target: {} };
 
-  for await (const stretch of findSuspects({ ...tools, comparison, judge, from, percent: options.sample })) {
-    const confirmed = await judge.confirm(stretch.suspects, stretch.counts);
+  for await (const look of method.search({ task, judge, from, percent: options.sample })) {
+    const confirmed = await judge.confirm(look.suspects, look.counts);
     const toRepair = confirmed.filter(({ finding }) => isToBeRepaired(finding.kind, options));
-    await listForRepair(tools, toRepair);
-    await listForRecheck(tools, confirmed);
+    await listForRepair(task, judge.source, toRepair);
+    await listForRecheck(task, confirmed);
 
     for (const { finding } of confirmed) counts[COUNTER_OF_KIND[finding.kind]]++;
     const sampled = confirmed.slice(0, MAX_SAMPLES_PER_TABLE);
@@ -45,36 +44,37 @@ export async function verifyRange(tools: VerifyTools): Promise<'verify' | 'done'
       state,
       sampled.map(({ key, finding }) => ({ ...finding, key: shaper.describeKey(key), outcome: 'found' })),
     );
-    addCounts(counts, stretch.counts);
-    state.verified = stretch.after;
-    state.done = stretch.isLast;
+    addCounts(counts, look.counts);
+    state.verified = look.after;
+    state.done = look.isLast;
     if (turn.isOver) break;
     if (!state.done) turn.signal.throwIfAborted();
   }
   return state.done ? 'done' : 'verify';
 }
 
-/** Named by how many differences came before it, so that a stretch which is compared again replaces its list. */
-function nameOfList({ unit, checkpoint }: VerifyTools): string {
+/** Named by how many differences came before it, so that rows which are compared again replace their list. */
+function nameOfList({ unit, checkpoint }: UnitTask): string {
   return `${unit.range}-${sumOf(Object.values(COUNTER_OF_KIND), (counter) => checkpoint.counts[counter])}`;
 }
 
 /** A later cut-over that rests on this verification compares these partitions again. */
-async function listForRecheck(tools: VerifyTools, suspects: Suspect[]): Promise<void> {
-  const { record, files, unit, shaper } = tools;
+async function listForRecheck(task: UnitTask, suspects: Suspect[]): Promise<void> {
+  const { record, files, unit, shaper } = task;
   const { reading } = record.run.progress.verification!;
   if (!reading || suspects.length === 0) return;
   const keys = suspects.map(({ key }) => routingKey(key.slice(0, shaper.sourceLayout.partitionKeyCount)));
-  await new KeyLists(files.changes, reading.round, unit.table).addDiffering(nameOfList(tools), keys);
+  await new KeyLists(files.changes, reading.round, unit.table).addDiffering(nameOfList(task), keys);
 }
 
-async function listForRepair(tools: VerifyTools, suspects: Suspect[]): Promise<void> {
-  const { pass, live, differences } = tools;
+async function listForRepair(task: UnitTask, source: LiveRange, suspects: Suspect[]): Promise<void> {
+  const { pass, unit, files } = task;
+  const differences = new DifferenceLists(files, unit.table);
   const byRange = new Map<number, Buffer[][]>();
   for (const { key } of suspects) {
-    const range = live().rangeOf(key)!;
+    const range = source.rangeOf(key)!;
     if (!byRange.has(range)) byRange.set(range, []);
     byRange.get(range)!.push(key);
   }
-  for (const [range, keys] of byRange) await differences.add(pass.number, range, nameOfList(tools), keys);
+  for (const [range, keys] of byRange) await differences.add(pass.number, range, nameOfList(task), keys);
 }

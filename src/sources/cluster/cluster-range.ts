@@ -13,6 +13,7 @@ import { RowFilter } from '../../rows/shaping/row-filter.js';
 import { log } from '../../support/log.js';
 import type {
   LiveRange,
+  PartitionReader,
   RangeReader,
   RangeRequest,
   RangeSplitter,
@@ -21,6 +22,7 @@ import type {
   SplitRules,
 } from '../common/source.js';
 import { pagesThrough, partitionPages } from './partition-pages.js';
+import type { PageOptions } from './scan-pages.js';
 import { scanPages } from './scan-pages.js';
 import { Splitter } from './splitter.js';
 import type { TableAccess } from './table-access.js';
@@ -43,7 +45,6 @@ export class ClusterRange implements RangeReader, LiveRange {
   readonly hasKnownOrder: boolean;
   private readonly channel: Channel;
   private readonly filter: RowFilter;
-  private changed?: Promise<Buffer[][]>;
 
   constructor(
     private readonly access: TableAccess,
@@ -59,26 +60,24 @@ export class ClusterRange implements RangeReader, LiveRange {
     this.filter = new RowFilter(table);
   }
 
-  async *pages(from: Cursor, to: Cursor = {}): AsyncGenerator<SourcePage> {
-    const partitions = await this.changedPartitions();
-    if (isAtEnd(to))
-      return yield* partitions ? this.partitionPages(partitions, from) : this.scan(from, this.tokens(100));
-    // A scan may begin with empty pages. They leave no key to stop at, and nothing to read.
-    if (!to.lastKey)
-      return yield { page: RowPage.of(this.request.shaper.sourceLayout, [], Date.now()), filtered: 0, from, to };
-    const through = { key: decodeKey(to.lastKey), order: this.order };
-    if (partitions) return yield* pagesThrough(this.partitionPages(partitions, from), through);
-    yield* scanPages(this.channel, this.scanRequest(this.tokens(100)), from, { filter: this.filter, through });
+  pages(from: Cursor, to: Cursor = {}): AsyncGenerator<SourcePage> {
+    return this.readUpTo(from, to, (through) =>
+      scanPages(this.channel, this.scanRequest(this.tokens(100)), from, { filter: this.filter, through }),
+    );
   }
 
-  changedPartitions(): Promise<Buffer[][]> | undefined {
-    const { table, shaper, changedKeys } = this.request;
-    this.changed ??= changedKeys?.().then((keys) =>
-      inScanOrder(this.channel.session, table.ring, keys).map((key) =>
-        splitRoutingKey(key, shaper.sourceLayout.partitionKeyCount),
-      ),
+  byKeys(keys: Buffer[]): PartitionReader {
+    const { channel, filter } = this;
+    const { table, shaper } = this.request;
+    const partitions = inScanOrder(channel.session, table.ring, keys).map((key) =>
+      splitRoutingKey(key, shaper.sourceLayout.partitionKeyCount),
     );
-    return this.changed;
+    const pages = (from: Cursor, to: Cursor = {}): AsyncGenerator<SourcePage> =>
+      this.readUpTo(from, to, (through) => {
+        const all = partitionPages({ channel, request: this.scanRequest({}), partitions, filter }, from);
+        return through ? pagesThrough(all, through) : all;
+      });
+    return { partitions, pages };
   }
 
   scan(from: Cursor, range: TokenRange, maxRows?: number): AsyncGenerator<SourcePage> {
@@ -115,7 +114,7 @@ export class ClusterRange implements RangeReader, LiveRange {
       table: table.source,
       layout: shaper.sourceLayout,
       ring,
-      span: span() ?? { range: this.tokens(100) },
+      span: span ?? { range: this.tokens(100) },
       onFailure: () => {
         this.lessons.failsAtSlicing = true;
         const place = { migration: this.setting.migration, table: displayName(table.source), range: unit.range };
@@ -124,11 +123,15 @@ export class ClusterRange implements RangeReader, LiveRange {
     });
   }
 
-  private partitionPages(partitions: Buffer[][], from: Cursor): AsyncGenerator<SourcePage> {
-    return partitionPages(
-      { channel: this.channel, request: this.scanRequest({}), partitions, filter: this.filter },
-      from,
-    );
+  private async *readUpTo(
+    from: Cursor,
+    to: Cursor,
+    read: (through?: PageOptions['through']) => AsyncGenerator<SourcePage>,
+  ): AsyncGenerator<SourcePage> {
+    if (isAtEnd(to)) yield* read();
+    else if (to.lastKey) yield* read({ key: decodeKey(to.lastKey), order: this.order });
+    // A scan may begin with empty pages. They leave no key to stop at, and nothing to read.
+    else yield { page: RowPage.of(this.request.shaper.sourceLayout, [], Date.now()), filtered: 0, from, to };
   }
 
   private scanRequest(range: TokenRange, maxRows = Number.POSITIVE_INFINITY): ScanRequest {
@@ -140,7 +143,7 @@ export class ClusterRange implements RangeReader, LiveRange {
       layout: shaper.sourceLayout,
       ring: table.ring,
       range,
-      ...span(),
+      ...span,
       sizer,
       maxRows: () => Math.min(maxRows, this.access.mostPageRows(), Math.ceil(pace.rowsPerSecond() * PAGE_SECONDS)),
     };

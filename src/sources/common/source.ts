@@ -67,9 +67,7 @@ export interface RangeRequest {
   shaper: Shaper;
   unit: Unit;
   /** What the unit reads, where that is less than its whole range. */
-  span(): Span | undefined;
-  /** Where only changed partitions are read: their keys, as a partitioner hashes them. */
-  changedKeys?(): Promise<Buffer[]>;
+  span?: Span;
   pace: SourcePace;
   /** Counts the reads of a source that bills them. */
   meter: Meter;
@@ -103,10 +101,19 @@ export interface RangeSplitter {
   splitAfter(page: SourcePage): Promise<Span[] | undefined>;
 }
 
-/** One range of one table, as pages of rows. */
-export interface RangeReader {
+export interface PageReader {
   /** The rows from a cursor on, and up to another if one is given. Gives at least one page. */
   pages(from: Cursor, to?: Cursor): AsyncGenerator<SourcePage>;
+}
+
+/** Some partitions of a range, read by their keys. */
+export interface PartitionReader extends PageReader {
+  /** Each once, in the order of a scan. */
+  readonly partitions: Buffer[][];
+}
+
+/** One range of one table, as pages of rows. */
+export interface RangeReader extends PageReader {
   /** Undefined where this range cannot be split. */
   splitter(rules: SplitRules): RangeSplitter | undefined;
   /** Undefined for a source whose rows cannot be read by key. */
@@ -114,14 +121,14 @@ export interface RangeReader {
 }
 
 /** What verifying and syncing need beyond pages. */
-export interface LiveRange {
+export interface LiveRange extends PageReader {
   readonly order: RowOrder;
   /** False when a scan's order cannot be worked out from keys, so that no snapshot can be merged with it. */
   readonly hasKnownOrder: boolean;
   /** With `filtered`, a row that the table's filters leave out is not found. `layout` is for an earlier plan's columns. */
   lookup(filtered: boolean, layout?: Layout): RowLookup;
-  /** The partitions that the reader's pages hold, each once and in order. Undefined where it reads the whole range. */
-  changedPartitions(): Promise<Buffer[][]> | undefined;
+  /** `keys` are partition keys as a partitioner hashes them, in any order. */
+  byKeys(keys: Buffer[]): PartitionReader;
   /** The leading `percent` of the range, as tokens. */
   tokens(percent: number): TokenRange;
   scan(from: Cursor, range: TokenRange, maxRows?: number): AsyncGenerator<SourcePage>;

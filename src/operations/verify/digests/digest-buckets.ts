@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { ByteWriter } from '../../../cql/bytes.js';
 import type { MigrationFiles } from '../../../documents/migration-files.js';
+import type { DigestState } from '../../../model/pass-states.js';
 import type { TablePlan } from '../../../model/plan.js';
 import { dealEntries } from '../../../rows/digests/digest-entries.js';
 import { Document } from '../../../store/document.js';
@@ -64,7 +65,7 @@ export class DigestBuckets {
     if (known) return known.sets;
     const ranges = Array.from({ length: units }, (_, range) => range);
     const byUnit = await mapConcurrently(ranges, CONCURRENT_CALLS, async (range) => {
-      const state = await this.files.unit(this.pass, { table: this.table, range, part: 0 }).read();
+      const state = await this.files.unit<DigestState>(this.pass, { table: this.table, range, part: 0 }).read();
       if (!state?.done) throw new PermanentError('The checkpoint of one of its scans is missing');
       return state.digested?.sets ?? [];
     });

@@ -2,7 +2,7 @@
 export const FAULTS = [
   {
     name: "a repair writes behind the snapshot's back",
-    file: 'src/operations/verify/mend-rows.ts',
+    file: 'src/operations/verify/repairing/repairer.ts',
     right: 'return { entries, counts, samples };',
     wrong: 'return { entries: new Map(), counts, samples };',
     seed: 14,

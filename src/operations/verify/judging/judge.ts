@@ -1,20 +1,21 @@
 import { crc32 } from 'node:zlib';
-import { NO_BYTES } from '../../cql/bytes.js';
-import type { RowLookup } from '../../cql/reading/lookup.js';
-import type { Cell, Row } from '../../cql/rows/row.js';
-import { detachedKey, NEVER, newestWritetime } from '../../cql/rows/row.js';
-import { LOWEST_SAFE_WRITETIME } from '../../model/abilities.js';
-import type { Tally } from '../../model/tally.js';
-import { expiryToleranceOf, timePolicyOf, writeRounds } from '../../model/time-policy.js';
-import type { Allowance, Expectations, Finding } from '../../rows/comparing/compare-rows.js';
-import { compareRows } from '../../rows/comparing/compare-rows.js';
-import { rowOf } from '../../rows/comparing/row-stream.js';
-import { highest, toWritetime } from '../../rows/deltas/lifts.js';
-import { RowFilter } from '../../rows/shaping/row-filter.js';
-import { mapConcurrently } from '../../support/concurrency.js';
-import { sleep } from '../../support/time.js';
-import type { UnitTools } from '../common/unit-tools.js';
-import { KEYS_OBSERVED_AT_ONCE, Observer } from './live/observer.js';
+import { NO_BYTES } from '../../../cql/bytes.js';
+import type { RowLookup } from '../../../cql/reading/lookup.js';
+import type { Cell, Row } from '../../../cql/rows/row.js';
+import { detachedKey, NEVER, newestWritetime } from '../../../cql/rows/row.js';
+import { LOWEST_SAFE_WRITETIME } from '../../../model/abilities.js';
+import type { Tally } from '../../../model/tally.js';
+import { expiryToleranceOf, timePolicyOf, writeRounds } from '../../../model/time-policy.js';
+import type { Allowance, Expectations, Finding } from '../../../rows/comparing/compare-rows.js';
+import { compareRows } from '../../../rows/comparing/compare-rows.js';
+import { rowOf } from '../../../rows/comparing/row-stream.js';
+import { highest, toWritetime } from '../../../rows/deltas/lifts.js';
+import { RowFilter } from '../../../rows/shaping/row-filter.js';
+import type { LiveRange } from '../../../sources/common/source.js';
+import { mapConcurrently } from '../../../support/concurrency.js';
+import { sleep } from '../../../support/time.js';
+import type { UnitTask } from '../../common/pass.js';
+import type { LedgerEntry } from '../../ledger/ledger.js';
 
 /** A key whose rows differed when last read. */
 export interface Suspect {
@@ -31,39 +32,25 @@ export interface Examined extends Suspect {
   actual?: Row;
 }
 
-export type JudgeTools = Pick<UnitTools, 'unit' | 'table' | 'record' | 'turn' | 'shaper' | 'live' | 'target'>;
-
 const CONCURRENT_READS = 32;
 // Before each further read: time for a write that is on its way to both sides to reach the second.
 const PAUSES_MS = [300, 500, 1000, 1000];
 
 /** Reads differences again from both live sides, so that writes in flight raise no false alarm. */
 export class Judge {
-  /** True beside an application that writes to both sides. */
-  readonly isLive: boolean;
-  readonly observer: Observer;
-  private readonly filter: RowFilter;
+  readonly source: LiveRange;
+  readonly expectations: Expectations;
+  protected readonly filter: RowFilter;
 
-  private constructor(
-    private readonly tools: JudgeTools,
+  constructor(
+    protected readonly task: UnitTask,
     readonly target: RowLookup,
-    readonly expectations: Expectations,
   ) {
-    const { table, turn, live, shaper } = tools;
-    this.filter = new RowFilter(table);
-    this.isLive = expectations.allowsEarlierWrites === true;
-    this.observer = new Observer({
-      ...{ table, expectations, signal: turn.signal },
-      findOnSource: (key) => live().lookup(true).find(key),
-      findOnTarget: (key) => target.find(shaper.targetKey(key)),
-    });
-  }
-
-  static async open(tools: JudgeTools): Promise<Judge> {
-    const { record, table, shaper, unit } = tools;
-    const target = await tools.target.lookup();
+    const { record, table, shaper, unit, access } = task;
     const lowest = record.abilities?.lowWritetimes === false ? LOWEST_SAFE_WRITETIME : undefined;
-    return new Judge(tools, target, {
+    this.source = access.openLiveSource();
+    this.filter = new RowFilter(table);
+    this.expectations = {
       shaper,
       policy: timePolicyOf(record, table),
       actualLayout: target.layout,
@@ -71,13 +58,22 @@ export class Judge {
       timeScope: record.timeScope,
       toleranceSeconds: expiryToleranceOf(record),
       liftedThrough: highest(toWritetime(record.liftedThrough[unit.table]), lowest),
-      allowsEarlierWrites: record.run.progress.verification?.isLive,
-    });
+    };
+  }
+
+  static async open(task: UnitTask): Promise<Judge> {
+    return new Judge(task, await task.access.openTarget().lookup());
+  }
+
+  /** Takes the writetimes that a repair has just lifted cells to for cqlferry's own. */
+  allowLiftsOf({ note }: LedgerEntry): void {
+    const { expectations } = this;
+    for (const lift of Object.values(note?.lifts ?? {}))
+      expectations.liftedThrough = highest(expectations.liftedThrough, toWritetime(lift));
   }
 
   /** A difference stands when a later read finds both rows as they were, or when it outlasts every pause. */
   async confirm(keys: Buffer[][], allowances?: Tally): Promise<Suspect[]> {
-    if (this.isLive) return this.confirmLasting(keys, allowances);
     const confirmed: Suspect[] = [];
     // Rows may be large, so none is kept.
     const read = (some: Buffer[][]): Promise<Suspect[]> =>
@@ -85,7 +81,7 @@ export class Judge {
     let open = await read(keys);
     for (const pause of PAUSES_MS) {
       if (open.length === 0) break;
-      await sleep(pause, this.tools.turn.signal);
+      await sleep(pause, this.task.turn.signal);
       const before = new Map(open.map(({ key, fingerprint }) => [key, fingerprint]));
       const again = await read(open.map(({ key }) => key));
       confirmed.push(...again.filter(({ key, fingerprint }) => before.get(key) === fingerprint));
@@ -101,20 +97,7 @@ export class Judge {
     );
   }
 
-  private async confirmLasting(keys: Buffer[][], counts?: Tally): Promise<Suspect[]> {
-    // Counters are observed although they are equal at one look.
-    const open = this.observer.hasCounters ? keys : await this.readEach(keys, ({ key }) => key, counts);
-    const lasting = await mapConcurrently(open, KEYS_OBSERVED_AT_ONCE, async (key): Promise<Suspect[]> => {
-      const { findings, isBusy } = await this.observer.observe(key);
-      if (isBusy && counts) counts.busyCounters++;
-      const [finding] = findings;
-      const isExcused = finding?.kind === 'extra' && this.filter.isActive && !(await this.examineOne(key));
-      return finding && !isExcused ? [{ key, finding, fingerprint: '' }] : [];
-    });
-    return lasting.flat();
-  }
-
-  private async readEach<Kept>(
+  protected async readEach<Kept>(
     keys: Buffer[][],
     keep: (found: Examined) => Kept,
     allowances?: Record<Allowance, number>,
@@ -126,9 +109,9 @@ export class Judge {
     return kept.filter((each) => each !== undefined);
   }
 
-  private async examineOne(key: Buffer[], allowances?: Record<Allowance, number>): Promise<Examined | undefined> {
-    const { live, shaper } = this.tools;
-    const source = rowOf(await live().lookup(true).find(key));
+  protected async examineOne(key: Buffer[], allowances?: Record<Allowance, number>): Promise<Examined | undefined> {
+    const { shaper } = this.task;
+    const source = rowOf(await this.source.lookup(true).find(key));
     const actual = rowOf(await this.target.find(shaper.targetKey(key)));
     const { finding, allowance } = compareRows(source, actual, this.expectations);
     if (allowance && allowances) allowances[allowance]++;
@@ -138,10 +121,10 @@ export class Judge {
 
   /** A row that the filters leave out on both sides is not this migration's business. */
   private async isOutOfScope(key: Buffer[], actual: Row): Promise<boolean> {
-    const { live, shaper } = this.tools;
+    const { shaper } = this.task;
     const hasOwnTimes = this.expectations.policy.writetime === 'own';
     if (!this.filter.isActive || !this.filter.leavesOut(shaper.toSource(actual), hasOwnTimes)) return false;
-    return (await live().lookup(false).find(key)) !== undefined;
+    return (await this.source.lookup(false).find(key)) !== undefined;
   }
 }
 

@@ -3,8 +3,8 @@ import { decodeKey, encodeKey } from '../../model/unit.js';
 import { Document } from '../../store/document.js';
 
 const LISTS_AT_ONCE = 20;
-// Each round of a repair rewrites its range's snapshot, so it takes about this many keys.
-const KEYS_IN_A_ROUND = 10_000;
+// Each batch of a repair rewrites its range's snapshot, so it takes about this many keys.
+const KEYS_IN_A_BATCH = 10_000;
 
 /** Keys that a verification found to differ, kept by their range of the source until its repair takes them. */
 export class DifferenceLists {
@@ -31,7 +31,7 @@ export class DifferenceLists {
         for (const key of list?.keys ?? []) keys.set(key.join(), key);
       }
       next = page.next;
-    } while (next && keys.size < KEYS_IN_A_ROUND);
+    } while (next && keys.size < KEYS_IN_A_BATCH);
     return { keys: Array.from(keys.values(), decodeKey), next };
   }
 

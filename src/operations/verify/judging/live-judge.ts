@@ -1,13 +1,17 @@
 import type { FoundRow } from '../../../cql/reading/lookup.js';
-import { isCounterTable, type TablePlan } from '../../../model/plan.js';
-import type { Expectations, Finding } from '../../../rows/comparing/compare-rows.js';
+import { isCounterTable } from '../../../model/plan.js';
+import type { Tally } from '../../../model/tally.js';
+import type { Finding } from '../../../rows/comparing/compare-rows.js';
 import { findingsByColumn } from '../../../rows/comparing/compare-rows.js';
 import { ConvergingRows } from '../../../rows/comparing/converging-rows.js';
 import type { CounterReading } from '../../../rows/comparing/resting-counters.js';
 import { RestingCounters } from '../../../rows/comparing/resting-counters.js';
 import { rowOf } from '../../../rows/comparing/row-stream.js';
-import { Permits } from '../../../support/concurrency.js';
+import { mapConcurrently, Permits } from '../../../support/concurrency.js';
 import { sleep } from '../../../support/time.js';
+import type { UnitTask } from '../../common/pass.js';
+import type { Suspect } from './judge.js';
+import { Judge } from './judge.js';
 
 /** One key on both sides, read at the same time. */
 export interface PairReading extends CounterReading {
@@ -23,14 +27,6 @@ export interface Observation {
   isBusy?: boolean;
 }
 
-export interface ObservedSides {
-  table: TablePlan;
-  expectations: Expectations;
-  signal: AbortSignal;
-  findOnSource(key: Buffer[]): Promise<FoundRow | undefined>;
-  findOnTarget(key: Buffer[]): Promise<FoundRow | undefined>;
-}
-
 /** How much later than one side the other may be written. */
 export const PATIENCE_MS = 5000;
 /** Most of the time goes by in waiting. */
@@ -41,13 +37,31 @@ const CONCURRENT_READINGS = 32;
 // A row that moves is read often, and one that stands still ever more seldom.
 const PAUSE_MS = { values: { least: 20, most: 1500, growth: 3 }, counters: { least: 4, most: 500, growth: 1.5 } };
 
-/** Tells a lasting difference from a write that has yet to reach both sides, by reading a key again and again. */
-export class Observer {
-  readonly hasCounters: boolean;
+/**
+ * Judges beside an application that writes to both sides. It tells a lasting difference from a write that has yet to
+ * reach one of them by reading a key again and again.
+ */
+export class LiveJudge extends Judge {
+  readonly hasCounters = isCounterTable(this.task.table);
   private readonly permits = new Permits(CONCURRENT_READINGS);
 
-  constructor(private readonly sides: ObservedSides) {
-    this.hasCounters = isCounterTable(sides.table);
+  static override async open(task: UnitTask): Promise<LiveJudge> {
+    const judge = new LiveJudge(task, await task.access.openTarget().lookup());
+    judge.expectations.allowsEarlierWrites = true;
+    return judge;
+  }
+
+  override async confirm(keys: Buffer[][], counts?: Tally): Promise<Suspect[]> {
+    // Counters are observed although they are equal at one look.
+    const open = this.hasCounters ? keys : await this.readEach(keys, ({ key }) => key, counts);
+    const lasting = await mapConcurrently(open, KEYS_OBSERVED_AT_ONCE, async (key): Promise<Suspect[]> => {
+      const { findings, isBusy } = await this.observe(key);
+      if (isBusy && counts) counts.busyCounters++;
+      const [finding] = findings;
+      const isExcused = finding?.kind === 'extra' && this.filter.isActive && !(await this.examineOne(key));
+      return finding && !isExcused ? [{ key, finding, fingerprint: '' }] : [];
+    });
+    return lasting.flat();
   }
 
   observe(key: Buffer[]): Promise<Observation> {
@@ -56,22 +70,25 @@ export class Observer {
 
   /** Rows may be large, so few readings are in hand at once. */
   withReading<T>(key: Buffer[], use: (reading: PairReading) => T | Promise<T>): Promise<T> {
-    const { sides } = this;
+    const { shaper } = this.task;
     return this.permits.run(async () => {
       const from = Date.now();
-      const [source, held] = await Promise.all([sides.findOnSource(key), sides.findOnTarget(key)]);
+      const [source, held] = await Promise.all([
+        this.source.lookup(true).find(key),
+        this.target.find(shaper.targetKey(key)),
+      ]);
       const row = rowOf(source);
-      const expected = row && sides.expectations.shaper.toTarget(row);
+      const expected = row && shaper.toTarget(row);
       return use({ source, expected, actual: rowOf(held), from, to: Date.now() });
     });
   }
 
   findingsIn({ source, actual }: PairReading): Finding[] {
-    return findingsByColumn(rowOf(source), actual, this.sides.expectations);
+    return findingsByColumn(rowOf(source), actual, this.expectations);
   }
 
   private async observeValues(key: Buffer[]): Promise<Observation> {
-    const rows = new ConvergingRows(this.sides.expectations);
+    const rows = new ConvergingRows(this.expectations);
     const add = ({ source, actual, from }: PairReading): number => {
       rows.add(rowOf(source), actual);
       return from;
@@ -97,7 +114,7 @@ export class Observer {
 
   private async pause(last: number, { least, most, growth }: typeof PAUSE_MS.values): Promise<number> {
     const milliseconds = Math.min(most, Math.max(least, last * growth));
-    await sleep(milliseconds, this.sides.signal);
+    await sleep(milliseconds, this.task.turn.signal);
     return milliseconds;
   }
 }

@@ -1,35 +1,36 @@
 import type { RowPage } from '../../cql/rows/page.js';
+import { displayName } from '../../cql/schema.js';
 import type { MigrationFiles, RangeRef, Rejections } from '../../documents/migration-files.js';
 import { newChunkKey } from '../../documents/migration-files.js';
 import { partName } from '../../lanes/parts.js';
-import { COPY_PASS } from '../../model/run.js';
+import type { StagedChunk } from '../../model/pass-states.js';
+import { COPY_PASS, storedAs } from '../../model/run.js';
 import type { Counts } from '../../model/tally.js';
-import type { StagedChunk, Unit, UnitState } from '../../model/unit.js';
-import type { RangeReader, SourcePage } from '../../sources/common/source.js';
+import type { PageReader, SourcePage } from '../../sources/common/source.js';
 import type { Chunk } from '../../store/chunk.js';
 import { DamagedChunkError, decodeChunk, encodeChunk } from '../../store/chunk.js';
 import { Document } from '../../store/document.js';
 import { BufferPool } from '../../support/buffer-pool.js';
 import { log } from '../../support/log.js';
 import { sumOf } from '../../support/sum.js';
+import type { UnitTask } from './pass.js';
+import { rangeOf } from './pass.js';
 
 const CHUNKS = new BufferPool(3.25 * 2 ** 20, 8);
 
-/** Which unit of which pass a `Staging` is for. */
-export interface StagingPlace {
-  pass: number;
-  unit: Unit;
-  range: RangeRef;
-  /** The source's table, for messages. */
-  name: string;
-}
-
 /** One unit's chunks and lists of rejected rows in the store. */
 export class Staging {
-  constructor(
-    private readonly files: MigrationFiles,
-    private readonly place: StagingPlace,
-  ) {}
+  private readonly files: MigrationFiles;
+  private readonly pass: number;
+  private readonly range: RangeRef;
+  private readonly tableName: string;
+
+  constructor(private readonly task: UnitTask) {
+    this.files = task.files;
+    this.pass = storedAs(task.pass);
+    this.range = rangeOf(task);
+    this.tableName = displayName(task.table.source);
+  }
 
   /**
    * Stores pages as the unit's chunk at `position`. The chunk counts once the caller has put it in a checkpoint.
@@ -45,7 +46,7 @@ export class Staging {
     CHUNKS.giveBack(bytes);
 
     if (unreadable.length > 0) {
-      const rows = unreadable.map(({ place, reason }) => ({ table: this.place.name, key: place, reason }));
+      const rows = unreadable.map(({ place, reason }) => ({ table: this.tableName, key: place, reason }));
       await this.rejections(`${position}-unreadable`).write({ rows });
     }
     return { key, from: pages[0]!.from, to: pages.at(-1)!.to, counts, unreadable: unreadable.length || undefined };
@@ -56,6 +57,11 @@ export class Staging {
     const key = typeof at === 'string' ? at : this.newKey(at);
     await this.files.store.put(key, encodeChunk(chunk));
     return key;
+  }
+
+  /** Stores a chunk of a snapshot or a layer in its folder, and gives the key. */
+  putIn(folder: string, chunk: Chunk, position: number): Promise<string> {
+    return this.put(chunk, newChunkKey(folder, this.task.unit, position));
   }
 
   /** Undefined for a chunk that is missing or damaged. */
@@ -75,25 +81,23 @@ export class Staging {
   }
 
   /** Removes what a pass has staged for this unit's range. */
-  removeScan(pass = this.place.pass): Promise<void> {
-    return this.files.store.deleteFolder(this.files.scanFolder(pass, this.place.range));
-  }
-
-  /** The checkpoint of this range's unit in another pass, or of another part in this one. */
-  checkpointOf({ pass = this.place.pass, unit = this.place.unit }): Promise<UnitState | undefined> {
-    return this.files.unit(pass, unit).read();
+  removeScan(pass = this.pass): Promise<void> {
+    return this.files.store.deleteFolder(this.files.scanFolder(pass, this.range));
   }
 
   rejections(name: string | number): Document<Rejections> {
-    const { pass, unit, range } = this.place;
-    return new Document(this.files.store, `${this.files.rejectedFolder(pass, range)}/${partName(unit)}-${name}.json`);
+    const { pass, range } = this;
+    return new Document(
+      this.files.store,
+      `${this.files.rejectedFolder(pass, range)}/${partName(this.task.unit)}-${name}.json`,
+    );
   }
 
   private newKey(position: number): string {
-    const { pass, unit, range } = this.place;
+    const { pass, range } = this;
     // The first copy's chunks stay, as the snapshot that the first sync compares with.
     const folder = pass === COPY_PASS ? this.files.snapshotFolder(pass, range) : this.files.scanFolder(pass, range);
-    return newChunkKey(folder, unit, position);
+    return newChunkKey(folder, this.task.unit, position);
   }
 
   private decodeIfIntact(bytes: Buffer | undefined, room?: Buffer): Chunk | undefined {
@@ -101,7 +105,7 @@ export class Staging {
       return decodeChunk(bytes, room);
     } catch (error) {
       if (!(error instanceof DamagedChunkError)) throw error;
-      log('warn', 'chunk damaged', { migration: this.files.id, table: this.place.name, range: this.place.unit.range });
+      log('warn', 'chunk damaged', { migration: this.files.id, table: this.tableName, range: this.range.range });
       return undefined;
     }
   }
@@ -118,7 +122,7 @@ function countsOf(pages: SourcePage[], rowsRejected: number): Counts {
 }
 
 /** Reads a damaged chunk's rows from the source again. */
-export async function rereadChunk(source: RangeReader, { from, to }: StagedChunk): Promise<SourcePage[]> {
+export async function rereadChunk(source: PageReader, { from, to }: StagedChunk): Promise<SourcePage[]> {
   const pages: SourcePage[] = [];
   for await (const page of source.pages(from, to)) pages.push(page);
   // The next chunk starts where this one first ended.

@@ -2,20 +2,35 @@ import type { Layout } from '../../cql/rows/layout.js';
 import { RowPage } from '../../cql/rows/page.js';
 import { liveAt } from '../../cql/rows/row.js';
 import { encodeRow } from '../../cql/rows/row-codec.js';
+import type { WrittenChunks } from '../../model/pass-states.js';
 import { encodeKey } from '../../model/unit.js';
 import type { StreamRow } from '../../rows/comparing/row-stream.js';
 import type { Chunk, RowNote } from '../../store/chunk.js';
-import type { Difference } from './difference.js';
-import type { LedgerEntry } from './ledger.js';
+import type { Difference } from '../ledger/difference.js';
+import type { LedgerEntry } from '../ledger/ledger.js';
 
-/** Collects the rows of a new snapshot, in order. Neighbours from one read stay one page. */
-export class SnapshotChunkBuilder {
-  bytes = 0;
-  private readonly runs: { readAt: number; rows: number; parts: Buffer[] }[] = [];
-  private readonly notes: Record<number, RowNote> = {};
+/** Stores a chunk and gives its key, or nothing where no snapshot is kept. */
+export type ChunkStore = (chunk: Chunk, position: number) => Promise<string | undefined>;
+
+export const NO_CHUNKS: WrittenChunks = { output: [], lastKeys: [] };
+export const SNAPSHOT_CHUNK_BYTES = 2 << 20;
+
+/** Collects the rows of a new snapshot in order, and stores them a chunk at a time. Neighbours from one read stay one page. */
+export class SnapshotWriter {
+  private runs: { readAt: number; rows: number; parts: Buffer[] }[] = [];
+  private notes: Record<number, RowNote> = {};
   private rowCount = 0;
+  private bytes = 0;
 
-  constructor(private readonly layout: Layout) {}
+  constructor(
+    private readonly layout: Layout,
+    private readonly store: ChunkStore,
+    private written = NO_CHUNKS,
+  ) {}
+
+  get isFull(): boolean {
+    return this.bytes >= SNAPSHOT_CHUNK_BYTES;
+  }
 
   /** Rows of a page in this layout, as they are. */
   addRun(page: RowPage, start: number, end: number): void {
@@ -52,12 +67,27 @@ export class SnapshotChunkBuilder {
     return true;
   }
 
-  finish(): Chunk | undefined {
-    if (this.rowCount === 0) return undefined;
-    const pages = this.runs.map(
-      ({ readAt, rows, parts }) => new RowPage(this.layout, Buffer.concat(parts), rows, readAt),
-    );
-    return { pages, notes: this.notes };
+  /** Stores what was added, if anything, and gives all the chunks so far. They count once a checkpoint has them. */
+  async flush(): Promise<WrittenChunks> {
+    let { output, lastKeys } = this.written;
+    const chunk = this.takeChunk();
+    const key = chunk && (await this.store(chunk, output.length));
+    if (key) {
+      output = [...output, key];
+      lastKeys &&= [...lastKeys, lastPartitionOf(chunk)];
+    }
+    this.written = { output, lastKeys };
+    return this.written;
+  }
+
+  private takeChunk(): Chunk | undefined {
+    const { layout, runs, notes } = this;
+    this.runs = [];
+    this.notes = {};
+    this.rowCount = 0;
+    this.bytes = 0;
+    const pages = runs.map(({ readAt, rows, parts }) => new RowPage(layout, Buffer.concat(parts), rows, readAt));
+    return pages.length > 0 ? { pages, notes } : undefined;
   }
 
   /** `bytes` holds `rows` raw rows, whose TTLs count from `readAt`. A note is for a single row. */
@@ -75,7 +105,7 @@ export class SnapshotChunkBuilder {
   }
 }
 
-export function lastPartitionOf({ pages }: Chunk): string[] {
+function lastPartitionOf({ pages }: Chunk): string[] {
   const page = pages.at(-1)!;
   return encodeKey(page.key(page.count - 1).slice(0, page.layout.partitionKeyCount));
 }

@@ -1,15 +1,9 @@
-import type { Merge, StagedPosition } from '../../model/unit.js';
+import type { StagedPosition } from '../../model/pass-states.js';
 import type { StreamPage } from '../../rows/comparing/row-stream.js';
 import { RowStream } from '../../rows/comparing/row-stream.js';
 import type { Chunk } from '../../store/chunk.js';
 
-export const START_OF_MERGE: Merge = {
-  snapshot: { chunk: 0, row: 0 },
-  scan: { chunk: 0, row: 0 },
-  output: [],
-  lastKeys: [],
-  ended: false,
-};
+export const FIRST_ROW: StagedPosition = { chunk: 0, row: 0 };
 
 /** The rows of `count` chunks from a position on. */
 export function chunkStream(

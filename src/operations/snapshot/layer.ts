@@ -1,0 +1,153 @@
+// A sync by key must not rewrite a range's whole snapshot, so it keeps its partitions in a small layer over it.
+// The layer is folded in when it has grown, and before anything reads the whole range.
+
+import { RowPage } from '../../cql/rows/page.js';
+import type { RowOrder } from '../../cql/rows/row-order.js';
+import type { FoldState, Overlay, StagedPosition } from '../../model/pass-states.js';
+import { decodeKey } from '../../model/unit.js';
+import type { RowStream } from '../../rows/comparing/row-stream.js';
+import type { UnitTask } from '../common/pass.js';
+import { rangeOf } from '../common/pass.js';
+import { FIRST_ROW } from './chunk-stream.js';
+import type { RangeSnapshot } from './range-snapshot.js';
+import type { ChunkStore } from './snapshot-writer.js';
+import { NO_CHUNKS, SnapshotWriter } from './snapshot-writer.js';
+
+/** A partition at which the base and the layer have to be looked at. */
+interface Stop {
+  key: Buffer[];
+  /** Whether the layer speaks for it, also by having no row of it. */
+  isInLayer: boolean;
+}
+
+export interface OverlayWork {
+  from: Overlay | undefined;
+  /** Those that are wanted beside the layer's own, in the order of a scan. Without them, the whole range. */
+  partitions?: Buffer[][];
+  store: ChunkStore;
+  /** Hears how far it has got, after each chunk. */
+  onProgress(progress: Overlay): void;
+}
+
+interface Streams {
+  base: RowStream<StagedPosition>;
+  layer: RowStream<StagedPosition>;
+  order: RowOrder;
+  /** Whether the base's partitions between the stops are wanted too. */
+  keepsOthers: boolean;
+}
+
+/** Goes through one stream's rows up to the first that `isPast`. */
+interface Move {
+  stream: RowStream<StagedPosition>;
+  isPast(partition: Buffer[]): boolean;
+  keeps: boolean;
+}
+
+const START_OF_OVERLAY: Overlay = { ...NO_CHUNKS, stop: 0, base: FIRST_ROW, layer: FIRST_ROW, ended: false };
+
+/** Makes the snapshot whole again. False when the turn ended first. */
+export async function foldLayer(task: UnitTask<FoldState>, snapshot: RangeSnapshot): Promise<boolean> {
+  const { files, checkpoint } = task;
+  const { state } = checkpoint;
+  const layer = await snapshot.layer();
+  if (!layer) return true;
+  const folder = files.snapshotFolder(layer.pass, rangeOf(task));
+  await overlay(task, snapshot, {
+    from: state.folded,
+    store: (chunk, position) => snapshot.staging.putIn(folder, chunk, position),
+    onProgress: (progress) => {
+      state.folded = progress;
+    },
+  });
+  if (!state.folded?.ended) return false;
+  await checkpoint.save();
+  await snapshot.takeIn(layer, state.folded);
+  return true;
+}
+
+/** Writes out the base's rows with the layer's partitions in place of its own, for as long as the turn lasts. */
+export async function overlay({ turn, shaper }: UnitTask, snapshot: RangeSnapshot, work: OverlayWork): Promise<void> {
+  const { from = START_OF_OVERLAY, partitions } = work;
+  if (from.ended) return;
+  const stops = await stopsOf(snapshot, partitions ?? []);
+  const wanted = partitions && stops.filter((stop) => !stop.isInLayer).map(({ key }) => key);
+  const base = await snapshot.openBase(from.base, wanted);
+  const layer = snapshot.streamOf((await snapshot.layer())?.chunks ?? [], from.layer);
+  const streams = { base, layer, order: snapshot.order, keepsOthers: !partitions };
+  const writer = new SnapshotWriter(shaper.sourceLayout, work.store, from);
+  const flushAt = async (stop: number): Promise<void> => {
+    const written = await writer.flush();
+    work.onProgress({ ...written, stop, base: base.position, layer: layer.position, ended: stop > stops.length });
+  };
+
+  try {
+    for (let stop = from.stop; stop <= stops.length; stop++) {
+      for (const move of movesAt(streams, stops[stop])) {
+        for (let hasArrived = false; !hasArrived; ) {
+          hasArrived = await moveThroughPage(move, writer);
+          const isStopping = turn.isOver || turn.signal.aborted;
+          if (isStopping || writer.isFull) await flushAt(stop);
+          if (isStopping) return turn.signal.throwIfAborted();
+        }
+      }
+    }
+    await flushAt(stops.length + 1);
+  } finally {
+    await Promise.all([base.close(), layer.close()]);
+  }
+}
+
+/** The layer's partitions and these, each once. Both lists are in the order of a scan already. */
+export async function stopsOf(snapshot: RangeSnapshot, partitions: Buffer[][]): Promise<Stop[]> {
+  const { order } = snapshot;
+  const stops: Stop[] = [];
+  let next = 0;
+  for (const key of (await snapshot.layer())?.partitions.map(decodeKey) ?? []) {
+    for (; next < partitions.length && order(partitions[next]!, key) <= 0; next++) {
+      if (order(partitions[next]!, key) < 0) stops.push({ key: partitions[next]!, isInLayer: false });
+    }
+    stops.push({ key, isInLayer: true });
+  }
+  return stops.concat(partitions.slice(next).map((key) => ({ key, isInLayer: false })));
+}
+
+function movesAt({ base, layer, order, keepsOthers }: Streams, stop: Stop | undefined): Move[] {
+  if (!stop) return keepsOthers ? [{ stream: base, isPast: () => false, keeps: true }] : [];
+  const isAfter = (partition: Buffer[]): boolean => order(partition, stop.key) > 0;
+  const inLayer: Move[] = stop.isInLayer ? [{ stream: layer, isPast: isAfter, keeps: true }] : [];
+  if (stop.isInLayer && !keepsOthers) return inLayer;
+  return [
+    { stream: base, isPast: (partition) => order(partition, stop.key) >= 0, keeps: keepsOthers },
+    { stream: base, isPast: isAfter, keeps: !stop.isInLayer },
+    ...inLayer,
+  ];
+}
+
+/** True when the move has ended. */
+async function moveThroughPage({ stream, isPast, keeps }: Move, writer: SnapshotWriter): Promise<boolean> {
+  while (stream.needsFill) await stream.fill();
+  const { page, index: start } = stream;
+  if (!page) return true;
+  const end = firstPast(start, page.count, (index) => isPast(page.key(index).slice(0, page.layout.partitionKeyCount)));
+  if (keeps && end > start) {
+    // A copy, so that a few rows do not hold their whole chunk in memory.
+    const bytes = Buffer.from(page.bytes.subarray(page.offsets[start], page.offsets[end]));
+    const kept = new RowPage(page.layout, bytes, end - start, page.readAt);
+    for (let index = 0; index < kept.count; index++) writer.addStaged({ page: kept, index, note: stream.take().note });
+  }
+  stream.index = end;
+  return end < page.count;
+}
+
+function firstPast(start: number, end: number, isPast: (index: number) => boolean): number {
+  if (isPast(start)) return start;
+  if (!isPast(end - 1)) return end;
+  let [before, past] = [start, end - 1];
+  while (past - before > 1) {
+    const middle = (before + past) >> 1;
+    if (isPast(middle)) past = middle;
+    else before = middle;
+  }
+  return past;
+}

@@ -1,0 +1,223 @@
+import type { RowOrder } from '../../cql/rows/row-order.js';
+import type { MigrationFiles, RangeRef } from '../../documents/migration-files.js';
+import { successorsOf } from '../../lanes/parts.js';
+import type { CopyState, Merge, Overlay, StagedChunk, StagedPosition } from '../../model/pass-states.js';
+import { COPY_PASS, storedAs } from '../../model/run.js';
+import type { Layer, Snapshot, StoredTombstones } from '../../model/snapshot.js';
+import type { Unit } from '../../model/unit.js';
+import { decodeKey, isAtEnd } from '../../model/unit.js';
+import type { RowStream, StreamRow } from '../../rows/comparing/row-stream.js';
+import type { LiveRange } from '../../sources/common/source.js';
+import type { Chunk, RowNote } from '../../store/chunk.js';
+import { RowSet } from '../../store/row-set.js';
+import { sumOf } from '../../support/sum.js';
+import type { UnitTask } from '../common/pass.js';
+import { rangeOf } from '../common/pass.js';
+import { Staging } from '../common/staging.js';
+import { chunkStream } from './chunk-stream.js';
+import type { ChunkStore } from './snapshot-writer.js';
+
+interface SnapshotChunk extends Pick<StagedChunk, 'key' | 'rejected' | 'settled' | 'loaded'> {
+  /** No row of it lies in a later partition than this key. */
+  lastKey?: string[];
+}
+
+export interface OpenSnapshot {
+  rows: RowStream<StagedPosition>;
+  tombstones: StoredTombstones | undefined;
+}
+
+/** The rows that a merge takes the target to have, and then replaces: a whole snapshot, or its changed partitions. */
+export interface Baseline {
+  open(from: StagedPosition): Promise<OpenSnapshot>;
+  /** False for a row whose absence from the new reading says nothing. */
+  isReadAgain(row: StreamRow): boolean;
+  /** Stores one chunk of the next baseline. */
+  add: ChunkStore;
+  /** Makes a finished merge the baseline. */
+  advance(merge: Merge): Promise<void>;
+}
+
+/** One range's rows as the target last received them: a base, and perhaps a layer of partitions over it. */
+export class RangeSnapshot {
+  readonly order: RowOrder;
+  readonly staging: Staging;
+  private readonly files: MigrationFiles;
+  private readonly range: RangeRef;
+  private readonly pass: number;
+  /** False once the store is cleaned, and for a source that cannot be synced. */
+  private readonly isKept: boolean;
+  private stored?: Promise<{ base?: Snapshot; layer?: Layer }>;
+
+  constructor(
+    private readonly task: UnitTask,
+    source: LiveRange,
+  ) {
+    this.order = source.order;
+    this.staging = new Staging(task);
+    this.files = task.files;
+    this.range = rangeOf(task);
+    this.pass = storedAs(task.pass);
+    this.isKept = !task.record.cleaned && source.hasKnownOrder;
+  }
+
+  async open(from: StagedPosition): Promise<OpenSnapshot> {
+    if (await this.layer()) throw new Error('A snapshot was opened before its layer had been folded in');
+    return { rows: await this.openBase(from), tombstones: await this.tombstones() };
+  }
+
+  /** For a scan of the whole range, which also tries its rejected rows again. */
+  asBaseline(): Baseline {
+    return this.baselineOf({ batch: 0, isWhole: true });
+  }
+
+  /** For a batch of a repair, which reads only some rows again. */
+  asRepairBaseline(batch: number): Baseline {
+    return this.baselineOf({ batch, isWhole: false });
+  }
+
+  /** The rows under the layer. With `partitions`, chunks that hold none of them are passed over. */
+  async openBase(from: StagedPosition, partitions?: Buffer[][]): Promise<RowStream<StagedPosition>> {
+    const { base } = await this.readStored();
+    const chunks =
+      base?.chunks.map((key, position) => ({ key, loaded: true, lastKey: base.lastKeys?.[position] })) ??
+      (await this.chunksOfFirstCopy());
+    const mayHold = partitions && chunksHolding(chunks, partitions, this.order);
+    const read = async (position: number): Promise<Chunk> =>
+      mayHold?.[position] === false ? { pages: [] } : this.read(chunks[position]!);
+    return chunkStream(chunks.length, read, from);
+  }
+
+  streamOf(chunks: string[], from: StagedPosition): RowStream<StagedPosition> {
+    return chunkStream(chunks.length, (position) => this.read({ key: chunks[position]!, loaded: true }), from);
+  }
+
+  /** Undefined once it has been folded in. */
+  async layer(): Promise<Layer | undefined> {
+    const { base, layer } = await this.readStored();
+    return layer && layer.pass > (base?.pass ?? COPY_PASS) ? layer : undefined;
+  }
+
+  async tombstones(): Promise<StoredTombstones | undefined> {
+    const latest = (await this.layer()) ?? (await this.readStored()).base;
+    return latest ? latest.tombstones : { recent: [], buckets: {}, anywhere: this.task.table.tombstonesThrough };
+  }
+
+  /** The base gets the layer's pass, which is how the layer is known to be spent. */
+  async takeIn({ pass, tombstones }: Layer, { output, lastKeys }: Overlay): Promise<void> {
+    await this.replaceBase({ pass, round: 0, chunks: output, lastKeys, tombstones }, false);
+    await this.files.store.deleteFolder(this.files.layerFolder(pass, this.range));
+  }
+
+  async replaceLayer(next: Pick<Layer, 'partitions' | 'chunks' | 'tombstones'>): Promise<void> {
+    const { files, pass, range } = this;
+    const { base } = await this.readStored();
+    const standing = await this.layer();
+    this.stored = undefined;
+    const { replacesPass } = (await files.layer(range).update((stored) => {
+      return stored && stored.pass >= pass ? undefined : { ...next, pass, replacesPass: standing?.pass };
+    }))!;
+
+    // Rejected rows keep a table's mark where it is, so this cycle has tried them all again.
+    const rejectedIn = base?.rejectedIn ?? base?.pass ?? COPY_PASS;
+    if (rejectedIn < pass) await files.store.deleteFolder(files.rejectedFolder(rejectedIn, range));
+    if (replacesPass === undefined) return;
+    await files.store.deleteFolder(files.layerFolder(replacesPass, range));
+    await files.store.deleteFolder(files.rejectedFolder(replacesPass, range));
+  }
+
+  private baselineOf({ batch, isWhole }: { batch: number; isWhole: boolean }): Baseline {
+    const { files, pass, range, staging, isKept } = this;
+    const folder = files.snapshotFolder(pass, range, batch);
+    return {
+      open: (from) => this.open(from),
+      isReadAgain: () => isWhole,
+      add: async (chunk, position) => (isKept ? staging.putIn(folder, chunk, position) : undefined),
+      advance: async ({ output, lastKeys, tombstones }) => {
+        if (isKept) await this.replaceBase({ pass, round: batch, chunks: output, lastKeys, tombstones }, !isWhole);
+      },
+    };
+  }
+
+  /** With `keepsRejected` the range's list of rejected rows still stands. */
+  private async replaceBase(
+    next: Omit<Snapshot, 'replacesPass'> & { round: number },
+    keepsRejected: boolean,
+  ): Promise<void> {
+    const { files, range } = this;
+    const { pass, round: batch } = next;
+    this.stored = undefined;
+    const snapshot = (await files.snapshot(range).update((stored) => {
+      if (stored && (stored.pass > pass || (stored.pass === pass && (stored.round ?? 0) >= batch))) return undefined;
+      const replacesPass = stored?.pass ?? COPY_PASS;
+      const replacesRejectedIn = stored?.rejectedIn ?? replacesPass;
+      const rejectedIn = keepsRejected ? replacesRejectedIn : pass;
+      return { ...next, rejectedIn, replacesPass, replacesRound: stored?.round, replacesRejectedIn };
+    }))!;
+    await files.store.deleteFolder(files.snapshotFolder(snapshot.replacesPass, range, snapshot.replacesRound));
+    const outdated = snapshot.replacesRejectedIn ?? snapshot.replacesPass;
+    if (outdated !== snapshot.rejectedIn) await files.store.deleteFolder(files.rejectedFolder(outdated, range));
+  }
+
+  /** Read once: while the unit's lease is held, nothing else changes them. */
+  private readStored(): Promise<{ base?: Snapshot; layer?: Layer }> {
+    if (!this.isKept) return Promise.resolve({});
+    const { files, range } = this;
+    const mayHaveLayer = this.task.record.changes !== undefined;
+    this.stored ??= Promise.all([
+      files.snapshot(range).read(),
+      mayHaveLayer ? files.layer(range).read() : undefined,
+    ]).then(([base, layer]) => ({ base, layer }));
+    return this.stored;
+  }
+
+  private async chunksOfFirstCopy(): Promise<SnapshotChunk[]> {
+    if (!this.isKept || this.range.generation) return [];
+    const chunks: StagedChunk[] = [];
+    const unread: Unit[] = [this.task.unit];
+    for (let unit = unread.shift(); unit; unit = unread.shift()) {
+      const state = await this.files.unit<CopyState>(COPY_PASS, unit).read();
+      if (!state) continue;
+      chunks.push(...state.chunks);
+      unread.unshift(...successorsOf(unit, state));
+    }
+    // A last chunk that was damaged and read again may have gained later rows.
+    return chunks.map((chunk) => ({ ...chunk, lastKey: isAtEnd(chunk.to) ? undefined : chunk.to.lastKey }));
+  }
+
+  private async read(entry: SnapshotChunk): Promise<Chunk> {
+    const chunk = await this.staging.read(entry.key);
+    if (chunk) return entry.loaded && !entry.rejected ? chunk : { ...chunk, notes: withUnconfirmedRows(chunk, entry) };
+    // Its rows now look new and are written again. What was deleted among them cannot be known.
+    await this.task.access.reportLostRows();
+    return { pages: [] };
+  }
+}
+
+/** A chunk lies between the last key before it and its own, and a partition may go on from one into the next. */
+function chunksHolding(chunks: SnapshotChunk[], keys: Buffer[][], order: RowOrder): boolean[] {
+  let next = 0;
+  return chunks.map(({ lastKey }) => {
+    if (next === keys.length || !lastKey) return next < keys.length;
+    const last = decodeKey(lastKey).slice(0, keys[0]!.length);
+    const mayHold = order(keys[next]!, last) <= 0;
+    while (next < keys.length && order(keys[next]!, last) < 0) next++;
+    return mayHold;
+  });
+}
+
+/** Marks the rows that the first copy staged and did not get onto the target. */
+function withUnconfirmedRows({ pages, notes }: Chunk, entry: SnapshotChunk): Record<number, RowNote> {
+  const rowCount = sumOf(pages, (page) => page.count);
+  const { finished, rejected } = rowSetsOf(entry, rowCount);
+  const marked = { ...notes };
+  for (let row = 0; row < rowCount; row++) {
+    if (rejected.has(row) || !finished.has(row)) marked[row] = { ...marked[row], unsettled: true };
+  }
+  return marked;
+}
+
+export function rowSetsOf(entry: SnapshotChunk, rowCount: number): { finished: RowSet; rejected: RowSet } {
+  const parse = (stored?: string): RowSet => (stored ? RowSet.parse(stored) : RowSet.empty(rowCount));
+  return { finished: entry.loaded ? RowSet.full(rowCount) : parse(entry.settled), rejected: parse(entry.rejected) };
+}

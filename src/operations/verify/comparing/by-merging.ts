@@ -1,0 +1,99 @@
+import type { Layout } from '../../../cql/rows/layout.js';
+import type { RowOrder } from '../../../cql/rows/row-order.js';
+import type { Cursor } from '../../../model/unit.js';
+import { decodeKey, encodeKey } from '../../../model/unit.js';
+import { mergeRows } from '../../../rows/comparing/merge.js';
+import type { StreamPage } from '../../../rows/comparing/row-stream.js';
+import { RowStream } from '../../../rows/comparing/row-stream.js';
+import { partitionPages } from '../../../sources/cluster/partition-pages.js';
+import type { SourcePage } from '../../../sources/common/source.js';
+import { readChangedKeys } from '../../changes/key-lists.js';
+import type { CompareMethod, FirstLook, Search } from './method.js';
+import { lookAt, MAX_SUSPECTS, newLook, targetPages } from './method.js';
+
+const LOOK_MS = 1000;
+
+/** Both sides order rows alike, so one range is scanned on each and the two are merged. */
+export const BY_MERGING: CompareMethod = {
+  unitsOf: (table) => table.ranges,
+  search(search) {
+    const { task, judge, from, percent } = search;
+    const range = judge.source.tokens(percent);
+    const onTarget = targetPages(task.access.openTarget(), task.table.ring, range, from.target);
+    return mergePages(search, judge.source.scan(from.source, range), onTarget);
+  },
+};
+
+/** Only the partitions that have changed since a full verification are read on each side, and merged. */
+export const BY_CHANGES: CompareMethod = {
+  unitsOf: (table) => table.ranges,
+  async *search(search) {
+    const { task, judge, from } = search;
+    const source = judge.source.byKeys(await readChangedKeys(task, task.record.run.progress.verification!.reading!));
+    const target = task.access.openTarget();
+    const request = await target.scanRequest(task.table.ring, {});
+    const onTarget = partitionPages({ channel: target.channel, request, partitions: source.partitions }, from.target);
+    yield* mergePages(search, source.pages(from.source), onTarget);
+  },
+};
+
+async function* mergePages(
+  { task: { shaper }, judge, from }: Search,
+  onSource: AsyncGenerator<SourcePage>,
+  onTarget: AsyncGenerator<SourcePage>,
+): AsyncGenerator<FirstLook> {
+  const { order } = judge.source;
+  const source = liveStream(onSource, from.source, order);
+  const target = liveStream(onTarget, from.target, order);
+  const { policy } = judge.expectations;
+  const keepsTimes = policy.writetime === 'own' && policy.ttl === undefined;
+  const hasSameTimes = (a: Layout, b: Layout): boolean =>
+    a.columns.every((column, position) => column.timed === b.columns[position]!.timed);
+  try {
+    for (let isLast = false; !isLast; ) {
+      const look = newLook();
+      const { counts } = look;
+      const until = Date.now() + LOOK_MS;
+      isLast = await mergeRows(source, target, {
+        order,
+        isComparable: (left, right) => keepsTimes && shaper.isDirect && hasSameTimes(left, right),
+        shouldYield: () => look.suspects.length >= MAX_SUSPECTS || Date.now() > until,
+        same: (page, index) => {
+          if (shaper.isExpiryUnknown(page, index)) counts.unknownExpiries++;
+          if (!page.isCounted(index)) return;
+          counts.rowsCompared++;
+          counts.rowsOnTarget++;
+        },
+        differ: (left, right) => {
+          if (left?.page.isCounted(left.index)) counts.rowsCompared++;
+          if (right?.page.isCounted(right.index)) counts.rowsOnTarget++;
+          lookAt(judge, look, left, right);
+        },
+      });
+      yield { ...look, after: { source: source.position, target: target.position }, isLast };
+    }
+  } finally {
+    await Promise.all([source.close(), target.close()]);
+  }
+}
+
+/** A live page may have changed when it is read again, so a position is the page's start and the last key seen. */
+function liveStream(pages: AsyncGenerator<SourcePage>, from: Cursor, order: RowOrder): RowStream<Cursor> {
+  async function* streamPages(): AsyncGenerator<StreamPage<Cursor>> {
+    let skipsThrough = from.lastKey && decodeKey(from.lastKey);
+    let lastSeen = from.lastKey;
+    for await (const { page, from: pageStart } of pages) {
+      let start = 0;
+      while (skipsThrough && start < page.count && order(page.key(start), skipsThrough) <= 0) start++;
+      if (start < page.count) skipsThrough = undefined;
+      const seenBefore = lastSeen;
+      const positionAt = (index: number): Cursor => ({
+        ...pageStart,
+        lastKey: index > start ? encodeKey(page.key(index - 1)) : seenBefore,
+      });
+      yield { page, start, positionAt };
+      lastSeen = positionAt(page.count).lastKey;
+    }
+  }
+  return new RowStream(streamPages(), from);
+}
