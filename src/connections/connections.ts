@@ -1,10 +1,12 @@
+import { readFile } from 'node:fs/promises';
 import type { Endpoint } from '../cql/endpoint.js';
+import { isPem, openKeyStore, openTrustStore, type StorePassword } from '../formats/conf/key-stores.js';
 import { UsageError } from '../support/errors.js';
-import { parseConnectionString, parseConnectionUrl } from './connection-url.js';
-import { readTlsFiles, type StorePasswords } from './tls-files.js';
+import { type ParsedConnection, parseConnectionString, parseConnectionUrl } from './connection-url.js';
 
 export type Environment = Record<string, string | undefined>;
 export type Role = 'source' | 'target';
+type StorePasswords = (store: 'TRUSTSTORE' | 'KEYSTORE') => StorePassword;
 
 const SETTING_PREFIX = 'CQLFERRY_CONNECTION_';
 const COMPANION_SUFFIX = /_(TRUSTSTORE_PASSWORD|KEYSTORE_PASSWORD|PASSWORD|CA|CERT|KEY)$/;
@@ -93,4 +95,25 @@ function storePasswords(env: Environment, prefix: string): StorePasswords {
     const setting = `${prefix}_${store}_PASSWORD`;
     return { setting, value: readSetting(env, setting) };
   };
+}
+
+/** Reads the files that a URL names. `ca` may be a trust store, and `cert` a key store, which has the key too. */
+async function readTlsFiles(
+  { endpoint, files }: ParsedConnection,
+  role: string,
+  passwordOf: StorePasswords,
+): Promise<Endpoint> {
+  if (!endpoint.tls) return endpoint;
+  const tls = { ...endpoint.tls };
+  for (const [part, path] of Object.entries(files)) {
+    if (!path) continue;
+    const bytes = await readFile(path).catch(() => {
+      throw new UsageError(`The ${role}'s ${part} file ${path} cannot be read; check the path.`);
+    });
+    if (isPem(bytes)) Object.assign(tls, { [part]: bytes.toString() });
+    else if (part === 'ca') tls.ca = await openTrustStore(bytes, path, passwordOf('TRUSTSTORE'));
+    else if (part === 'cert') Object.assign(tls, await openKeyStore(bytes, path, passwordOf('KEYSTORE')));
+    else throw new UsageError(`The ${role}'s key file ${path} is not PEM; name a key store with cert= alone.`);
+  }
+  return { ...endpoint, tls };
 }

@@ -46,9 +46,9 @@ export async function detectEscaping(
   // DSBulk writes a header unless it is told not to.
   const likely = writers.filter((writer) => writer !== 'dsbulk' || hasHeader || format.escape);
   if (!impliesCopy && !dialect && escapesApostrophes(text)) likely.push('copy-from');
+  const isShown = async (writer: Escaping) => isShownBy(text, hasEscapes, await candidateFor(writer));
   const escaping = impliesCopy
-    ? ((await findFirst(likely, async (writer) => isShownBy(text, hasEscapes, await candidateFor(writer)))) ??
-      'copy-from')
+    ? ((await findFirst(likely, isShown)) ?? 'copy-from')
     : chooseAmong(await Promise.all(likely.map(candidateFor)), sample);
 
   const chosen = await candidateFor(escaping);

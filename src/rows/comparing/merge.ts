@@ -3,6 +3,9 @@ import { hasTtl, type RowPage } from '../../cql/rows/page.js';
 import type { RowOrder } from '../../cql/rows/row-order.js';
 import type { RowStream, StreamRow } from './row-stream.js';
 
+const LONGEST_RUN = 64;
+const SAME_READING_MS = 1000;
+
 export interface MergeVisitor {
   order: RowOrder;
   /** Whether equal bytes in these two layouts mean equal rows. */
@@ -52,9 +55,6 @@ function mergePages(left: RowStream<unknown>, right: RowStream<unknown>, visitor
     if (visitor.shouldYield()) return;
   }
 }
-
-const LONGEST_RUN = 64;
-const SAME_READING_MS = 1000;
 
 /**
  * How many rows from these places on are the same byte for byte, as far as one or two comparisons show.

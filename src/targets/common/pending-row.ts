@@ -1,7 +1,7 @@
 import { routingKey } from '../../cql/ring.js';
-import { cellsOf } from '../../cql/rows/row.js';
 import type { Replicas } from '../../cql/session.js';
 import type { RowChange } from '../../rows/row-change.js';
+import { sumOf } from '../../support/sum.js';
 
 export type RowOutcome =
   | { kind: 'written' }
@@ -46,12 +46,10 @@ export class ChangedRow implements PendingRow {
     private readonly planned: RowChange,
     private readonly partitionKeyCount: number,
   ) {
-    const cells = [
-      ...cellsOf({ ...planned.row, columns: planned.puts }),
-      ...cellsOf({ ...planned.row, columns: planned.removals }),
-    ];
-    const keyBytes = planned.row.key.reduce((sum, part) => sum + part.length + BYTES_PER_CELL, 0);
-    this.bytes = cells.reduce((sum, cell) => sum + cell.path.length + cell.value.length + BYTES_PER_CELL, keyBytes);
+    const { row, puts, removals } = planned;
+    const cells = [...puts.values(), ...removals.values()].flat();
+    const keyBytes = sumOf(row.key, (part) => part.length + BYTES_PER_CELL);
+    this.bytes = keyBytes + sumOf(cells, ({ path, value }) => path.length + value.length + BYTES_PER_CELL);
   }
 
   routingKey(): Buffer {

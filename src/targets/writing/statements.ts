@@ -1,15 +1,16 @@
 import { bigintBytes, intBytes, joinCollection } from '../../cql/bytes.js';
 import type { BoundValue } from '../../cql/frames.js';
 import type { Layout, LayoutColumn } from '../../cql/rows/layout.js';
-import { type Cell, type Columns, NEVER, type Row, type Times } from '../../cql/rows/row.js';
+import type { Columns } from '../../cql/rows/row.js';
+import { type Cell, NEVER, type Row, type Times } from '../../cql/rows/row.js';
 import { joinCells } from '../../cql/rows/row-codec.js';
+import type { Column } from '../../cql/schema.js';
 import { qualifiedName, type TableName } from '../../cql/schema.js';
-import { quoteName } from '../../cql/types.js';
+import { isList, isMultiCell, quoteName } from '../../cql/types.js';
 import { type Ability, LOWEST_SAFE_WRITETIME } from '../../model/abilities.js';
 import type { TimePolicy } from '../../model/time-policy.js';
 import { hasFieldCells } from '../../rows/deltas/whole-values.js';
 import { nowInSeconds } from '../../support/time.js';
-import { type Assignment, assignmentsOf } from './assignments.js';
 
 export interface Statement {
   cql: string;
@@ -23,6 +24,7 @@ export interface Statement {
 }
 
 const LAST_WRITETIME = 2n ** 63n - 1n;
+const EMPTY_LIST = joinCollection(0, []);
 
 /** TTL 0 means "for ever", so a cell that runs out while it waits for its turn gets one more second. */
 export function secondsLeft(expiresAt: number): number {
@@ -241,4 +243,30 @@ function needsOfWritetime(writetime: bigint | undefined): Ability[] | undefined 
 
 function needing(statement: Statement, ability: Ability | false): Statement {
   return ability ? { ...statement, needs: [ability, ...(statement.needs ?? [])] } : statement;
+}
+
+/** One part of an UPDATE's SET clause. */
+interface Assignment {
+  cql: string;
+  valueIn(columns: Columns): Buffer | undefined;
+  /** What to bind for no change, where that is not "unset". */
+  noChange?: Buffer;
+}
+
+/** They touch only the given cells: elements are added to a collection, and a user type may be set field by field. */
+function assignmentsOf({ name, type }: Column, updatesFields: boolean): Assignment[] {
+  const quoted = quoteName(name);
+  if (type.kind === 'udt' && !type.frozen && updatesFields) {
+    return type.fields.map((field, position) => ({
+      cql: `${quoted}.${quoteName(field.name)} = ?`,
+      valueIn: (columns) => columns.get(name)?.find((cell) => cell.path.readUInt16BE() === position)?.value,
+    }));
+  }
+  const assignment: Assignment = {
+    cql: isMultiCell(type) && type.kind !== 'udt' ? `${quoted} = ${quoted} + ?` : `${quoted} = ?`,
+    valueIn: (columns) => (columns.has(name) ? joinCells(type, columns.get(name)!) : undefined),
+    // Appending an unset value to a list makes the server fail.
+    noChange: isList(type) ? EMPTY_LIST : undefined,
+  };
+  return [assignment];
 }
