@@ -1,5 +1,6 @@
 import { Command, CommanderError } from 'commander';
-import { describeFailure } from '../control/engine/failures.js';
+import { explainFailure } from '../control/engine/failures.js';
+import { splitAdvice } from '../support/advised.js';
 import { UsageError, ValidationError } from '../support/errors.js';
 import { VERSION } from '../support/version.js';
 import { importCommand } from './commands/import.js';
@@ -75,8 +76,9 @@ function fail(error: unknown, context: Context): number {
   const exitCode = error instanceof UsageError || !context.hasBegun ? EXIT.usage : EXIT.workLeft;
   const problems = error instanceof ValidationError ? error.problems : undefined;
   const named = problems?.map(({ field, message }) => `${context.flagOf(field)}: ${message}`);
-  const message = named ? `${named.join('; ')}.` : describeFailure(error);
-  tell(`cqlferry: ${context.readyToPaste(message)}`);
-  if (context.flags.json) context.print({ error: message, errors: problems, exitCode }, () => []);
+  const message = named ? `${named.join('; ')}.` : explainFailure(error);
+  const failure = splitAdvice<{ error: string }>({ error: message });
+  tell(`cqlferry: ${context.worded(failure).error}`);
+  if (context.flags.json) context.print({ ...failure, errors: problems, exitCode }, () => []);
   return exitCode;
 }

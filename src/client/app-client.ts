@@ -1,8 +1,9 @@
 import type { MigrationsApi, PageRequest, StatusChoice } from '../model/api.js';
-import type { AcceptedJob } from '../model/job.js';
+import type { AcceptedJob, JobFailure } from '../model/job.js';
 import { idSchema } from '../model/spec.js';
 import type { WatchApi } from '../model/watching.js';
-import { ConflictError, type FieldProblem, NotFoundError, UsageError, ValidationError } from '../support/errors.js';
+import { joinAdvice } from '../support/advised.js';
+import { ConflictError, NotFoundError, UsageError, ValidationError } from '../support/errors.js';
 import { isLoopback } from '../support/loopback.js';
 import { sleep } from '../support/time.js';
 import { validate } from '../support/validate.js';
@@ -30,7 +31,7 @@ function baseOf(address: string, key: string | undefined): string {
 
 async function errorOf(response: Response, base: string): Promise<Error> {
   const { status } = response;
-  const { detail, errors } = (await response.json().catch(() => ({}))) as { detail?: string; errors?: FieldProblem[] };
+  const { detail, errors } = joinAdvice((await response.json().catch(() => ({}))) as Partial<JobFailure>);
   if (status === 401) return new UsageError(`The app at ${base} wants its function key; set CQLFERRY_APP_KEY.`);
   if (errors) return new ValidationError(errors);
   const message = detail ?? `The app at ${base} answered ${status}; check --app.`;

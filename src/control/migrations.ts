@@ -43,6 +43,7 @@ import { previewOf } from '../operations/plan/preview.js';
 import type { Lowering } from '../operations/plan/throughput.js';
 import { setFinalThroughput } from '../operations/plan/throughput.js';
 import { sourceKindOf } from '../sources/source-kinds.js';
+import { joinAdvice, splitAdvice } from '../support/advised.js';
 import { mapConcurrently } from '../support/concurrency.js';
 import { NotFoundError } from '../support/errors.js';
 import { log } from '../support/log.js';
@@ -128,7 +129,7 @@ export class Migrations implements MigrationsApi {
     const ending: Ending = copy?.problem
       ? { state: 'failed', exitCode: 3, error: copy.problem }
       : { state: 'completed', exitCode: copy?.exitCode ?? 0, error: undefined };
-    return { ...status, operation: 'migrate', ...ending };
+    return splitAdvice({ ...joinAdvice(status), operation: 'migrate', ...ending });
   }
 
   async status(id: string, which: StatusChoice = {}): Promise<MigrationStatus> {
@@ -201,7 +202,7 @@ export class Migrations implements MigrationsApi {
   }
 
   async rejectedRows(id: string, page: PageRequest = {}): Promise<RejectedPage> {
-    return readRejectedRows(this.files(id), validate(pageSchema, page));
+    return splitAdvice(await readRejectedRows(this.files(id), validate(pageSchema, page)));
   }
 
   async verifyReport(id: string, which: RunChoice = {}): Promise<VerifyReport> {

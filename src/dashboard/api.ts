@@ -1,3 +1,7 @@
+import type { JobFailure } from '../model/job.js';
+import { reword } from '../support/advised.js';
+import { pageWords } from './page-words.js';
+
 const KEY_NAME = 'cqlferry-key';
 
 export class NeedsKey extends Error {}
@@ -30,10 +34,11 @@ async function requestOnce(path: string, method: string, body?: object): Promise
   });
   if (response.status === 401) throw new NeedsKey();
   if (response.ok) return response;
-  const problem: { detail?: string } = await response.json().catch(() => ({}));
-  throw new Error(problem.detail ?? `The app answered ${response.status}.`);
+  const problem: Partial<JobFailure> = await response.json().catch(() => ({}));
+  throw new Error(reword(problem, pageWords).detail ?? `The app answered ${response.status}.`);
 }
 
-export async function ask<Answer>(path: string, method?: string, body?: object): Promise<Answer> {
-  return (await request(path, method, body)).json();
+/** Every answer passes here, so no view sees advice in the command line's words. */
+export async function ask<Answer extends object>(path: string, method?: string, body?: object): Promise<Answer> {
+  return reword<Answer>(await (await request(path, method, body)).json(), pageWords);
 }

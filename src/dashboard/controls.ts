@@ -2,9 +2,10 @@
 
 import type { MigrationStatus } from '../model/status-schema.js';
 import { describeWriteStop } from '../presentation/sentences.js';
+import { actionsIn } from '../support/advised.js';
 import { type Child, html } from './dom.js';
 import { checkbox, choice, field, numberInput } from './inputs.js';
-import { CONTROLS } from './page-words.js';
+import { BOXES, BUTTONS, FIELDS } from './page-words.js';
 import { button, card, remark } from './parts.js';
 import { isMetered } from './progress-cards.js';
 import { isSafe } from './verdict.js';
@@ -14,7 +15,7 @@ export const LIMITS = {
   maxSourceRowsPerSecond: 'Source rows a second',
   maxSourceMegabytesPerSecond: 'Source MB a second',
   maxTargetMegabytesPerSecond: 'Target MB a second',
-  maxRejectedRows: CONTROLS['--max-rejected-rows'],
+  maxRejectedRows: FIELDS['max-rejected-rows'],
   lanes: 'Lanes',
 } as const;
 
@@ -34,7 +35,7 @@ export function runButtons(status: MigrationStatus): HTMLElement {
     button('pause', 'Pause', (isActive && !stopping) || (nextSyncAt ?? restartAt) !== undefined),
     button('resume', 'Resume', !cleaned && (isStopped || (state === 'completed' && status.rowsRejected > 0))),
     button('cancel', 'Cancel', isActive || isStopped || nextSyncAt !== undefined),
-    button('clean', 'Clean', !isActive && !cleaned),
+    button('clean', BUTTONS.clean, !isActive && !cleaned),
   );
 }
 
@@ -52,33 +53,37 @@ export function stepsCard(status: MigrationStatus): Child {
     step(
       'Keep it current',
       'Carries over what has changed on the source.',
-      checkbox('holdsDeletes', CONTROLS['--no-deletes']),
-      checkbox('full', CONTROLS['--full']),
-      row(button('sync', 'Sync', canSync)),
+      checkbox('holdsDeletes', BOXES['no-deletes']),
+      checkbox('full', BOXES.full),
+      row(button('sync', BUTTONS.sync, canSync)),
     ),
     step(
       'Compare',
       'Verify writes nothing. Repair rewrites what differs.',
-      checkbox('changed', CONTROLS['--changed']),
-      checkbox('deleteExtra', CONTROLS['--delete-extra']),
-      row(button('verify', 'Verify', canCompare), button('repair', 'Repair', canCompare)),
+      checkbox('changed', BOXES.changed),
+      checkbox('deleteExtra', BOXES['delete-extra']),
+      row(button('verify', BUTTONS.verify, canCompare), button('repair', BUTTONS.repair, canCompare)),
     ),
     step(
       'Switch',
       writeStop ?? 'Says whether it is safe to switch.',
-      checkbox('live', CONTROLS['--live']),
+      checkbox('live', BOXES.live),
       // A cut-over takes over from a running cycle.
-      row(button('cutover', 'Cut over', canSync || (operation === 'sync' && !cleaned))),
+      row(button('cutover', BUTTONS.cutover, canSync || (operation === 'sync' && !cleaned))),
     ),
   ];
   const guards = row(
     field(
-      CONTROLS['--max-delete-percent'],
+      FIELDS['max-delete-percent'],
       'Percent of a table. Default: 20.',
       numberInput('maxDeletePercent', { min: 0, max: 100 }),
     ),
-    html('span', { hidden: !switchedAt }, checkbox('afterCutover', CONTROLS['--after-cutover'])),
-    html('span', { hidden: !status.error?.includes('repin') }, button('repin', 'Accept the clusters')),
+    html('span', { hidden: !switchedAt }, checkbox('afterCutover', BOXES['after-cutover'])),
+    html(
+      'span',
+      { hidden: !actionsIn(status).some(({ command }) => command === 'repin') },
+      button('repin', BUTTONS.repin),
+    ),
   );
   const stepsForm = form('Next steps', html('div', { class: 'columns' }, steps), guards);
   // A later run may have found that the sides differ.
@@ -97,7 +102,7 @@ export function limitsCard(status: MigrationStatus): HTMLElement {
     const input = numberInput(name, { min: 0, value: status.limits[name as keyof typeof LIMITS] ?? '' });
     return html('div', { hidden: name === 'maxRuPerSecond' && !isMetered(status) }, field(label, hint, input));
   });
-  const apply = html('button', { type: 'submit', 'data-action': 'limit' }, 'Apply limits');
+  const apply = html('button', { type: 'submit', 'data-action': 'limit' }, BUTTONS.limit);
   return card('Limits', form('Limits', html('div', { class: 'columns narrow' }, inputs), row(apply)));
 }
 
@@ -110,15 +115,15 @@ export function tableActions({ source, exitCode, excludedTables }: MigrationStat
       choice('table', [...new Set([...names, ...excludedTables])]),
     ),
     field(
-      'Collections without a TTL',
+      FIELDS['collection-ttl'],
       'Optional: end them with their row, or never (none).',
       choice('collectionTtl', ['row', 'none'], false),
     ),
   ];
   const buttons = row(
-    button('recopy', 'Copy again', isIdle),
-    button('exclude', 'Leave out', isIdle),
-    button('include', 'Take in again', isIdle),
+    button('recopy', BUTTONS.recopy, isIdle),
+    button('exclude', BUTTONS.exclude, isIdle),
+    button('include', BUTTONS.include, isIdle),
   );
   return (
     source !== 'files' &&

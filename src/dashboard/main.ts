@@ -4,7 +4,6 @@ import { keyView } from './key-view.js';
 import { listView } from './list-view.js';
 import { migrationView } from './migration-view.js';
 import { newView } from './new-view.js';
-import { inPageWords } from './page-words.js';
 import type { View } from './parts.js';
 
 const REFRESH_MS = 1500;
@@ -32,8 +31,7 @@ function open(view = viewOfAddress()): void {
   draw(view);
 }
 
-function showAlert(text: string): void {
-  const message = inPageWords(text);
+function showAlert(message: string): void {
   if (alertBox.textContent !== message) alertBox.textContent = message;
   alertBox.hidden = message === '';
 }

@@ -4,7 +4,7 @@ import { describePreview } from '../presentation/sentences.js';
 import { ask } from './api.js';
 import { html } from './dom.js';
 import { checkbox, choice, Filled, field, numberInput, textInput } from './inputs.js';
-import { CONTROLS } from './page-words.js';
+import { BOXES, BUTTONS, FIELDS } from './page-words.js';
 import type { View } from './parts.js';
 import { button, notice } from './parts.js';
 import { checkCard, forecastCard } from './plan-cards.js';
@@ -66,12 +66,8 @@ function formOf(connections: string[]): HTMLElement {
     field('Tables', 'Optional: only these.', textInput('tables')),
     field('Id', 'Optional: made from the settings otherwise.', textInput('id')),
     field('Sync every', 'Optional: such as 15m.', textInput('syncEvery')),
-    field(
-      CONTROLS['--throughput'],
-      'Optional: RU/s for each Cosmos DB table.',
-      numberInput('throughput', requestUnits),
-    ),
-    field(CONTROLS['--final-throughput'], 'Optional: RU/s afterwards.', numberInput('finalThroughput', requestUnits)),
+    field(FIELDS.throughput, 'Optional: RU/s for each Cosmos DB table.', numberInput('throughput', requestUnits)),
+    field(FIELDS['final-throughput'], 'Optional: RU/s afterwards.', numberInput('finalThroughput', requestUnits)),
     field(
       'Request unit cap',
       'Optional: leaves room for a live application.',
@@ -79,19 +75,19 @@ function formOf(connections: string[]): HTMLElement {
     ),
   ];
   const further = [
-    field(CONTROLS['--exclude-table'], 'Separate several with commas.', textInput('excludeTables')),
+    field(FIELDS['exclude-table'], 'Separate several with commas.', textInput('excludeTables')),
     field(
-      CONTROLS['--replication'],
+      FIELDS.replication,
       'By data centre, such as dc1:3.',
       textInput('replication', { pattern: '(\\s*[^:,]+:\\d+\\s*,?)*' }),
     ),
     field(
-      CONTROLS['--config'],
+      FIELDS.config,
       'Any other setting, as JSON.',
       html('textarea', { name: 'further', rows: 3, spellcheck: 'false' }),
     ),
-    checkbox('noWritetime', CONTROLS['--no-writetime']),
-    checkbox('noCounters', CONTROLS['--no-counters']),
+    checkbox('noWritetime', BOXES['no-writetime']),
+    checkbox('noCounters', BOXES['no-counters']),
   ];
   // Enter presses the first submit button, which must be the one that changes nothing.
   const plan = html('button', { type: 'submit', class: 'primary', 'data-action': 'plan' }, 'Plan');
@@ -101,7 +97,7 @@ function formOf(connections: string[]): HTMLElement {
     html('div', { class: 'columns' }, fields),
     checkbox('verify', 'Verify the copy afterwards'),
     html('details', {}, html('summary', {}, 'More options'), html('div', { class: 'columns' }, further)),
-    html('div', { class: 'row' }, button('check', 'Check'), plan, button('start', 'Start')),
+    html('div', { class: 'row' }, button('check', 'Check'), plan, button('start', BUTTONS.migrate)),
   );
 }
 
@@ -128,5 +124,5 @@ function furtherSettings(text = '{}'): object {
   } catch {
     // Said below.
   }
-  throw new Error(`“${CONTROLS['--config']}” must be one JSON object, such as {"autoscale": true}.`);
+  throw new Error(`“${FIELDS.config}” must be one JSON object, such as {"autoscale": true}.`);
 }

@@ -2,7 +2,6 @@ import type { MigrationStatus } from '../model/status-schema.js';
 import { formatCount, formatPercent } from '../presentation/format.js';
 import type { ResultTable } from '../presentation/tables.js';
 import { type Child, html } from './dom.js';
-import { inPageWords } from './page-words.js';
 
 /** One screen. */
 export interface View {
@@ -19,11 +18,11 @@ export function card(heading: string, ...children: Child[]): HTMLElement {
 }
 
 export function notice(tone: 'good' | 'warn' | 'bad', ...sentences: (string | undefined)[]): HTMLElement {
-  return html('p', { class: `notice ${tone}` }, inPageWords(sentences.join('')));
+  return html('p', { class: `notice ${tone}` }, sentences);
 }
 
 export function remark(sentence: string): HTMLElement {
-  return html('p', { class: 'muted' }, inPageWords(sentence));
+  return html('p', { class: 'muted' }, sentence);
 }
 
 /** A run that has ended with differences or rejected rows is never green. */

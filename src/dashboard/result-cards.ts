@@ -3,7 +3,6 @@ import { formatMoment } from '../presentation/format.js';
 import { describeAllowances, describeBasis, describeScan } from '../presentation/sentences.js';
 import { cyclesTable, verificationTable, watchersTable } from '../presentation/tables.js';
 import { type Child, html } from './dom.js';
-import { inPageWords } from './page-words.js';
 import { button, card, notice, remark, table } from './parts.js';
 
 export function syncCard({ cycles, currentAsOf, nextSyncAt, source }: MigrationStatus): Child {
@@ -54,7 +53,7 @@ export function verificationCard(report: VerifyReport | undefined): Child {
 
 export function rejectedCard({ rows, next }: RejectedPage): Child {
   if (rows.length === 0) return false;
-  const cells = rows.map((row) => [row.table, html('code', {}, row.key), inPageWords(row.reason)]);
+  const cells = rows.map((row) => [row.table, html('code', {}, row.key), row.reason]);
   return card(
     'Rejected rows',
     table('Rejected rows', { headings: ['Table', 'Key', 'Reason'], rows: cells, textColumns: 3 }),

@@ -9,6 +9,7 @@ interface EarlierBoard extends Omit<LaneBoard, 'tables' | 'lanes'> {
 
 export const BOARD_FORMAT: Format<LaneBoard> = {
   version: 3,
+  hasAdvice: true,
   upgrade: (old: EarlierBoard) => ({
     ...old,
     tables: Object.fromEntries(Object.entries(old.tables)),

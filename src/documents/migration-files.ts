@@ -11,8 +11,9 @@ import type { MigrationRecord } from '../model/record.js';
 import type { Generation, Layer, Snapshot } from '../model/snapshot.js';
 import type { CutoverReport, RejectedRow, VerifyReport } from '../model/status-schema.js';
 import type { Unit } from '../model/unit.js';
-import { Document } from '../store/document.js';
+import { Document, FIRST_FORMAT_WITH_ADVICE } from '../store/document.js';
 import type { Store } from '../store/store.js';
+import type { Advised } from '../support/advised.js';
 import { forEachConcurrently } from '../support/concurrency.js';
 import { NotFoundError } from '../support/errors.js';
 import { BOARD_FORMAT } from './board-format.js';
@@ -33,7 +34,7 @@ export interface RangeRef {
 
 export interface Rejections {
   /** `row` is the position in the chunk, for rows that were staged. */
-  rows: (RejectedRow & { row?: number })[];
+  rows: (Advised<RejectedRow> & { row?: number })[];
 }
 
 /** Keys of one range that a verification found to differ, for its repair. */
@@ -90,13 +91,13 @@ export class MigrationFiles {
     );
   }
 
-  verifyReport(run: number): Document<VerifyReport> {
+  verifyReport(run: number): Document<Advised<VerifyReport>> {
     const key = run === EARLIER_RUN ? `${this.root}/verification.json` : `${this.reportRoot}/${run}-verification.json`;
-    return new Document(this.store, key);
+    return new Document(this.store, key, FIRST_FORMAT_WITH_ADVICE);
   }
 
-  cutoverReport(run: number): Document<CutoverReport> {
-    return new Document(this.store, `${this.reportRoot}/${run}-cutover.json`);
+  cutoverReport(run: number): Document<Advised<CutoverReport>> {
+    return new Document(this.store, `${this.reportRoot}/${run}-cutover.json`, FIRST_FORMAT_WITH_ADVICE);
   }
 
   board(pass: number): Document<LaneBoard> {

@@ -4,6 +4,7 @@ import type { SyncOptions } from '../model/spec.js';
 import { verifyOptionsSchema } from '../model/spec.js';
 import type { Cutover, CutoverReport, OperationKind, Phase, State, Verification } from '../model/status-schema.js';
 import type { Format } from '../store/document.js';
+import type { Advised } from '../support/advised.js';
 
 /** Version 1 kept the latest run's request, progress and result side by side, and its reports in the record. */
 interface RecordV1
@@ -60,7 +61,7 @@ interface OperationV1 {
 /** Stands for the run that made the one verification which version 1 kept. */
 export const EARLIER_RUN = 0;
 
-export const RECORD_FORMAT: Format<MigrationRecord> = { version: 2, upgrade };
+export const RECORD_FORMAT: Format<MigrationRecord> = { version: 2, hasAdvice: true, upgrade };
 
 function upgrade(old: RecordV1): MigrationRecord {
   const { run, owner, operation, state, startedAt, finishedAt, stopping, halt, exitCode, error, ...rest } = old;
@@ -126,7 +127,7 @@ function progressOf({ operation, copy, startedAt }: RecordV1): Progress {
   };
 }
 
-function cutoverReportOf(old: RecordV1, cutover: Cutover): CutoverReport {
+function cutoverReportOf(old: RecordV1, cutover: Cutover): Advised<CutoverReport> {
   return {
     version: 1,
     id: old.id,

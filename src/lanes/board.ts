@@ -4,6 +4,7 @@ import { type Counts, subtractCounts, sumCounts, type Tally, withoutZeros } from
 import type { Unit } from '../model/unit.js';
 import { addSamples } from '../model/verification.js';
 import { RowSet } from '../store/row-set.js';
+import type { Message } from '../support/advice.js';
 import { sumOf } from '../support/sum.js';
 import { isSameStrand } from './parts.js';
 
@@ -23,7 +24,7 @@ export interface Entry {
 /** A unit that `resume` takes up again. Its counts leave the totals then, as the retry brings its own. */
 export interface SetAside extends Entry {
   counted: Counts;
-  error?: string;
+  error?: Message;
   permanent?: boolean;
 }
 
@@ -205,7 +206,7 @@ export function isExhausted(board: LaneBoard): boolean {
 }
 
 /** The first failure of each table that has one, by the table's position. */
-export function failuresByTable(board: LaneBoard): Map<number, string> {
+export function failuresByTable(board: LaneBoard): Map<number, Message> {
   return new Map(board.failed.toReversed().map(({ unit, error = '' }) => [unit.table, error]));
 }
 

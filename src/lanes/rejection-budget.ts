@@ -1,6 +1,7 @@
 import type { UnitState } from '../model/pass-states.js';
 import { DEFAULT_MAX_REJECTED_ROWS } from '../model/record.js';
 import type { Document } from '../store/document.js';
+import { advise, command, option } from '../support/advice.js';
 import { sumOf } from '../support/sum.js';
 import type { LaneBoard } from './board.js';
 import { totalsOf } from './board.js';
@@ -25,7 +26,7 @@ export class RejectionBudget {
     const elsewhere = board ? totalsOf(board).rowsRejected : 0;
     if (elsewhere + this.rejectedHere <= this.budget) return;
     await this.monitor.halt(
-      `More than ${this.budget} rows were rejected; see their reasons in the status and fix the cause, or raise --max-rejected-rows with the limit command`,
+      advise`More than ${this.budget} rows were rejected; see their reasons in the status and fix the cause, or raise ${option('limit', 'max-rejected-rows')} with ${command('limit')}`,
     );
     this.monitor.signal.throwIfAborted();
   }

@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import type { MigrationRecord } from '../model/record.js';
 import type { Document } from '../store/document.js';
+import type { Message } from '../support/advice.js';
 import { KeyedQueue } from '../support/concurrency.js';
 
 /** The run was paused, cancelled, halted or taken over. Not a failure of the work that it interrupts. */
@@ -43,7 +44,7 @@ export class RunMonitor {
   }
 
   /** Tells every lane of the run to stop, for a reason that they all would meet. */
-  halt(reason: string): Promise<void> {
+  halt(reason: Message): Promise<void> {
     return this.update(({ run }) => {
       run.halt ??= reason;
     });

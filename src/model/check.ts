@@ -1,6 +1,10 @@
 import { z } from 'zod';
+import type { Message } from '../support/advice.js';
+import { advise } from '../support/advice.js';
+import { joinAdvice } from '../support/advised.js';
 import type { Abilities } from './abilities.js';
 import { ABILITIES } from './abilities.js';
+import { advice } from './advice-schema.js';
 import type { TimeScope } from './record.js';
 
 export const checkRequestSchema = z.strictObject({ target: z.string('name the connection to check').min(1) });
@@ -25,6 +29,7 @@ export const checkReportSchema = z.object({
   statements: z.array(trialResultSchema),
   types: z.array(trialResultSchema),
   requestUnits: z.number(),
+  advice,
 });
 
 export type TrialResult = z.output<typeof trialResultSchema>;
@@ -37,11 +42,11 @@ export interface Findings {
   /** By the name of a type, or the kind of a composite one, whether the target takes it. */
   types: Record<string, boolean>;
   /** Names what failed and has no fallback. */
-  warnings: string[];
+  warnings: Message[];
 }
 
 export function findingsOf(report: CheckReport | undefined): Findings {
-  const { statements = [], types = [] } = report ?? {};
+  const { statements = [], types = [] } = report ? joinAdvice(report) : {};
   const outcomes = new Map(statements.map(({ name, outcome }) => [name, outcome]));
   const tried = ABILITIES.filter((ability) => outcomes.has(ability));
   const scopes = { works: 'cell', differs: 'row', refused: undefined } as const;
@@ -51,6 +56,6 @@ export function findingsOf(report: CheckReport | undefined): Findings {
     abilities: Object.fromEntries(tried.map((ability) => [ability, outcomes.get(ability) === 'works'])),
     timeScope: scopes[outcomes.get('cellTimes') ?? 'refused'],
     types: Object.fromEntries(types.map(({ name, outcome }) => [name, outcome !== 'refused'])),
-    warnings: failed.map(({ name, consequence }) => `The target failed the check ${name}: ${consequence}`),
+    warnings: failed.map(({ name, consequence }) => advise`The target failed the check ${name}: ${consequence!}`),
   };
 }

@@ -1,4 +1,5 @@
 // "Current as of" rests on the snapshot. It is withheld while the target is known or feared to differ from that.
+import { advise, type Message, runCommand, textOf } from '../support/advice.js';
 import { forgetMarks } from './changes.js';
 import type { MigrationRecord } from './record.js';
 import { addAlerts } from './record.js';
@@ -22,7 +23,7 @@ export function noteVerified(record: MigrationRecord, table: string, differences
   record.doubts[table] = differences;
   if (differences > 0) return;
   delete record.doubts[table];
-  record.alerts = record.alerts.filter((alert) => alert !== lostRowsAlert(table));
+  record.alerts = record.alerts.filter((alert) => textOf(alert) !== textOf(lostRowsAlert(table)));
 }
 
 /** On a live source, the differences that a verification found may be changes that the next cycle carries over. */
@@ -32,6 +33,6 @@ export function explainDoubts(record: MigrationRecord, table: string, changes: n
   else delete record.doubts[table];
 }
 
-function lostRowsAlert(table: string): string {
-  return `Part of the snapshot of ${table} was damaged, so deletes in it may have been missed; run verify with --repair --delete-extra.`;
+function lostRowsAlert(table: string): Message {
+  return advise`Part of the snapshot of ${table} was damaged, so deletes in it may have been missed; ${runCommand('verify', { repair: true, 'delete-extra': true })}.`;
 }

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import type { Plain } from '../support/advised.js';
 import type { FieldProblem } from '../support/errors.js';
 import type { MigrationRequest, PlanOptions } from './spec.js';
 
@@ -8,7 +9,7 @@ export type JobRequest =
   | { kind: 'check'; target: string }
   | { kind: 'clean' | 'delete'; id: string };
 
-export interface JobFailure {
+export interface JobFailure extends Plain {
   /** The HTTP status that the request would have had. */
   status: number;
   detail: string;

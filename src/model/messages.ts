@@ -1,12 +1,13 @@
 // What passes between orchestrators and activities. It is kept in the orchestration's history in clear text,
 // so it holds ids, numbers and scrubbed errors, and never a key, a cell or a password.
 
+import type { Message } from '../support/advice.js';
 import type { RunRef } from './api.js';
 import type { Phase } from './status-schema.js';
 import type { Unit } from './unit.js';
 
 export interface Failure {
-  error: string;
+  error: Message;
   /** True when another attempt would fail in the same way. */
   permanent: boolean;
 }
@@ -53,7 +54,7 @@ export interface OpenPass {
 }
 
 export interface Problem {
-  error: string;
+  error: Message;
   /** True when the settings are wrong and nothing was changed. */
   usage?: boolean;
   /** True when a later attempt may well succeed. */

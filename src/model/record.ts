@@ -1,3 +1,5 @@
+import { distinct, type Message } from '../support/advice.js';
+import type { Advised } from '../support/advised.js';
 import type { Abilities } from './abilities.js';
 import { describeFallbacks } from './abilities.js';
 import type { Changes } from './changes.js';
@@ -29,7 +31,7 @@ export interface FirstCopy {
   finishedAt: string;
   rowsRejected: number;
   /** Set while a table that refused a range for good has been neither resumed nor synced. */
-  problem?: string;
+  problem?: Message;
   exitCode?: number;
 }
 
@@ -60,13 +62,13 @@ export interface MigrationRecord {
   spentPasses: number[];
   /** What splits have replaced or given up, and is still to be removed. */
   spentGenerations: Generation[];
-  warnings: string[];
+  warnings: Message[];
   /** What was decided for the user, and gives no cause for worry. */
   notes?: string[];
   /** True once there were more warnings than are kept. */
   hasMoreWarnings?: boolean;
   /** Warnings about what the target holds. These are never dropped. */
-  alerts: string[];
+  alerts: Message[];
   timeScope?: TimeScope;
   abilities?: Abilities;
   delays: Delays;
@@ -79,9 +81,9 @@ export interface MigrationRecord {
   /** Set once every range has been copied or refused. */
   copy?: FirstCopy;
   /** Changes of schema during the first copy, which a sync has yet to see to. */
-  lateSchemaChanges: string[];
+  lateSchemaChanges: Message[];
   cycleCount: number;
-  cycles: Cycle[];
+  cycles: Advised<Cycle>[];
   repairCount: number;
   lastSyncAskedAt?: string;
   /** Once true, the first copy's chunks may have been replaced. */
@@ -94,16 +96,16 @@ export interface MigrationRecord {
   scheduleStopped: boolean;
   /** The run whose report holds the latest verification. */
   verifiedIn?: number;
-  cutover?: { run: number; verdict: Cutover };
+  cutover?: { run: number; verdict: Advised<Cutover> };
   /** The report of a cut-over from before reports were stored by run. */
-  earlierCutoverReport?: CutoverReport;
+  earlierCutoverReport?: Advised<CutoverReport>;
   /** When a cut-over first passed. From then on the target is the user's. */
   switchedAt?: string;
   /** True from when a clean is asked for: nothing may rely on the staged data any more. */
   cleaned: boolean;
   /** What a clean or a delete has yet to finish removing. */
   removing?: 'staged' | 'all';
-  restarts?: MigrationStatus['restarts'];
+  restarts?: Advised<MigrationStatus['restarts']>;
 }
 
 const PART_BYTES = { usual: 16 << 20, largest: 1 << 30 };
@@ -120,14 +122,14 @@ export function stateOf(record: MigrationRecord): State {
   return hold ?? run.result?.state ?? (schemaCreated ? 'running' : 'planning');
 }
 
-export function addWarnings(record: MigrationRecord, warnings: string[]): void {
-  const all = [...new Set([...record.warnings, ...warnings])];
+export function addWarnings(record: MigrationRecord, warnings: Message[]): void {
+  const all = distinct([...record.warnings, ...warnings]);
   record.warnings = all.slice(0, MAX_WARNINGS);
   if (all.length > MAX_WARNINGS) record.hasMoreWarnings = true;
 }
 
-export function addAlerts(record: MigrationRecord, alerts: string[]): void {
-  record.alerts = [...new Set([...record.alerts, ...alerts])];
+export function addAlerts(record: MigrationRecord, alerts: Message[]): void {
+  record.alerts = distinct([...record.alerts, ...alerts]);
 }
 
 export function noteTimeScope(record: MigrationRecord, scope: TimeScope): void {
@@ -135,19 +137,17 @@ export function noteTimeScope(record: MigrationRecord, scope: TimeScope): void {
   if (scope === 'row') addAlerts(record, [ROW_SCOPE_WARNING]);
 }
 
-export function warningsOf(record: MigrationRecord): string[] {
+export function warningsOf(record: MigrationRecord): Message[] {
   const { warnings, hasMoreWarnings, alerts, lateSchemaChanges } = record;
   const overflow = hasMoreWarnings ? [`Only the first ${MAX_WARNINGS} warnings were kept; plan lists them all.`] : [];
-  return [
-    ...new Set([
-      ...warnings,
-      ...overflow,
-      ...alerts,
-      ...describeFallbacks(record.abilities),
-      ...lateSchemaChanges,
-      ...describeThroughputRefusals(record),
-    ]),
-  ];
+  return distinct([
+    ...warnings,
+    ...overflow,
+    ...alerts,
+    ...describeFallbacks(record.abilities),
+    ...lateSchemaChanges,
+    ...describeThroughputRefusals(record),
+  ]);
 }
 
 function describeThroughputRefusals({ throughputRefusals = {}, spec }: MigrationRecord): string[] {

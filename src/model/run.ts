@@ -1,3 +1,4 @@
+import type { Message } from '../support/advice.js';
 import type { ProcessId } from '../support/process-id.js';
 import type { Reading } from './changes.js';
 import type { Generation } from './snapshot.js';
@@ -48,7 +49,7 @@ export interface OpenCycle {
   startedAt: string;
   scanPass: number;
   /** Why tables were stopped. With any of these the cycle is not complete. */
-  problems: string[];
+  problems: Message[];
   notes: string[];
   /** True when it is for some tables only. */
   isPartial?: boolean;
@@ -62,7 +63,7 @@ export interface OpenVerification {
   startedAt: string;
   verifyPass: number;
   digestPass?: number;
-  gaps: string[];
+  gaps: Message[];
   /** Tables whose extra rows the delete guard keeps, by position. */
   guarded: number[];
   wasInterrupted?: boolean;
@@ -76,7 +77,7 @@ export type Stage = 'copy' | 'cycle' | 'verification' | 'interrupted verificatio
 
 export interface Outcome {
   exitCode: number;
-  error?: string;
+  error?: Message;
 }
 
 export interface Progress {
@@ -127,7 +128,7 @@ export interface Run {
   progress: Progress;
   stopping?: 'pause' | 'cancel';
   /** Why a lane has told all the others to stop. */
-  halt?: string;
+  halt?: Message;
   /** Set once, when the run has ended. */
   result?: RunResult;
 }

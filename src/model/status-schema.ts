@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { advice } from './advice-schema.js';
 import { limitsSchema } from './spec.js';
 
 export const STATES = ['planning', 'running', 'paused', 'completed', 'failed', 'cancelled'] as const;
@@ -112,6 +113,7 @@ export const verificationSchema = z.object({
 /** A verification with sample keys. Keys are user data, so status leaves them out. */
 export const verifyReportSchema = verificationSchema.extend({
   id: z.string(),
+  advice,
   tables: z.array(tableVerificationSchema.extend({ samples: z.array(differenceSampleSchema) })),
 });
 
@@ -227,6 +229,7 @@ export const migrationStatusSchema = z.object({
   excludedTables: z.array(z.string()).describe('Tables that were left out after the migration began.'),
   cleaned: z.boolean().describe('True once the staged data has been removed.'),
   cleaning: z.literal(true).optional().describe('Set from when that removal is asked for until it has ended.'),
+  advice,
 });
 
 export const migrationListSchema = z.object({
@@ -240,7 +243,7 @@ export const rejectedRowSchema = z.object({
   reason: z.string(),
 });
 
-export const rejectedPageSchema = z.object({ rows: z.array(rejectedRowSchema), next: z.string().optional() });
+export const rejectedPageSchema = z.object({ rows: z.array(rejectedRowSchema), next: z.string().optional(), advice });
 
 export const tableForecastSchema = z.object({
   name: z.string(),
@@ -270,6 +273,7 @@ export const forecastSchema = z.object({
     .object({ requestUnits: z.number(), ruPerSecond: count, seconds: z.number(), priceUsd: z.number() })
     .optional(),
   assumptions: z.array(z.string()),
+  advice,
 });
 
 const placeSchema = z.object({ name: z.string().describe('What the cluster calls itself.'), address: z.string() });
@@ -294,6 +298,7 @@ export const cutoverReportSchema = z.object({
   finalThroughput: count.optional(),
   verification: verificationSchema.optional(),
   recentCycles: z.array(cycleSchema),
+  advice,
   warnings: z.array(z.string()),
 });
 

@@ -1,3 +1,4 @@
+import type { Advised } from '../support/advised.js';
 import type { DifferenceSample, TableVerification, Verification, VerifyReport } from './status-schema.js';
 
 export function differencesFound(table: TableVerification): number {
@@ -8,7 +9,7 @@ export function differencesLeft(table: TableVerification): number {
   return differencesFound(table) - table.repaired - table.extraDeleted;
 }
 
-export function withoutSamples({ id: _id, tables, ...summary }: VerifyReport): Verification {
+export function withoutSamples({ id: _id, tables, ...summary }: Advised<VerifyReport>): Advised<Verification> {
   return { ...summary, tables: tables.map(({ samples: _samples, ...counts }) => counts) };
 }
 

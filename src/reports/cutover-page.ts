@@ -1,8 +1,10 @@
-import type { CutoverReport, Verification } from '../model/status-schema.js';
+import type { CutoverReport } from '../model/status-schema.js';
 import { formatCount } from '../presentation/format.js';
 import { describeAllowances, describeBasis } from '../presentation/sentences.js';
 import type { ResultTable } from '../presentation/tables.js';
 import { cyclesTable, verificationTable } from '../presentation/tables.js';
+import { type Action, flagsOf, type Message, plainWords } from '../support/advice.js';
+import { joinAdvice } from '../support/advised.js';
 
 type Value = string | number;
 
@@ -33,28 +35,41 @@ function table({ headings, rows, textColumns }: ResultTable): string {
   return `<div class="scrolls"><table>${head}<tbody>${rows.map((row) => line('td', row)).join('\n')}</tbody></table></div>`;
 }
 
-function listSection(heading: string, items: string[]): string {
-  return items.length === 0
-    ? ''
-    : `<h2>${heading}</h2><ul>${items.map((item) => `<li>${text(item)}</li>`).join('')}</ul>`;
+/** The report is read later and elsewhere, so it spells out each command that is to be run. */
+function sentence(message: Message, id: string): string {
+  const words = (action: Action): string => {
+    const code = (words: string): string => `<code>${text(words)}</code>`;
+    if (action.form === 'option') return code(plainWords(action));
+    if (action.form === 'pass') return `pass ${code(flagsOf(action).join(' '))}`;
+    return `${action.form === 'run' ? 'run ' : ''}${code(plainWords({ ...action, form: 'commandLine', id }))}`;
+  };
+  const parts = typeof message === 'string' ? [message] : message.parts;
+  return parts.map((part) => (typeof part === 'string' ? text(part) : words(part))).join('');
 }
 
-function verificationSection(verification: Verification | undefined): string {
+function listSection(heading: string, items: Message[], id: string): string {
+  return items.length === 0
+    ? ''
+    : `<h2>${heading}</h2><ul>${items.map((item) => `<li>${sentence(item, id)}</li>`).join('')}</ul>`;
+}
+
+function verificationSection({ id, verification }: CutoverReport, gaps: Message[] = []): string {
   if (!verification)
     return '<h2>Verification</h2><p>Not run, because no sync cycle was complete and found nothing to do.</p>';
 
   return [
     `<h2>Verification</h2><p>${text(describeBasis(verification).join(' '))}</p>`,
     table(verificationTable(verification)),
-    listSection('Gaps', verification.gaps ?? []),
-    listSection('Counted as equal', describeAllowances(verification)),
-    listSection('Not compared', verification.notCompared ?? []),
-    listSection('Schema that the target lacks', verification.schemaDifferences ?? []),
+    listSection('Gaps', gaps, id),
+    listSection('Counted as equal', describeAllowances(verification), id),
+    listSection('Not compared', verification.notCompared ?? [], id),
+    listSection('Schema that the target lacks', verification.schemaDifferences ?? [], id),
   ].join('\n');
 }
 
 /** The cut-over report as one page that loads nothing and runs nothing. */
 export function renderCutoverPage(report: CutoverReport): string {
+  const { id, reasons, warnings, verification } = joinAdvice(report);
   const facts = [
     ['Source', report.source],
     ['Target', report.target],
@@ -76,11 +91,11 @@ export function renderCutoverPage(report: CutoverReport): string {
 <h1>Cut-over report: ${text(report.id)}</h1>
 <p class="verdict ${report.safe ? 'safe">Safe to switch' : 'unsafe">Not safe to switch'}</p>
 ${table({ headings: [], rows: facts, textColumns: 2 })}
-${listSection('Why not', report.reasons)}
-${verificationSection(report.verification)}
+${listSection('Why not', reasons, id)}
+${verificationSection(report, verification?.gaps)}
 <h2>Recent sync cycles</h2>
 ${table(cyclesTable(report.recentCycles))}
-${listSection('Warnings', report.warnings)}
+${listSection('Warnings', warnings, id)}
 </body>
 </html>
 `;

@@ -1,3 +1,4 @@
+import { joinAdvice, splitAdvice } from '../support/advised.js';
 import { KeyedQueue } from '../support/concurrency.js';
 import { PermanentError } from '../support/errors.js';
 import { backOff, sleep } from '../support/time.js';
@@ -6,9 +7,13 @@ import type { Store } from './store.js';
 /** The version that one kind of document is written in. A change of shape raises it, and adds to `upgrade`. */
 export interface Format<T> {
   version: number;
+  /** Whether its messages may be advice, which is then stored beside their text. */
+  hasAdvice?: boolean;
   /** Turns the content of an earlier version into today's. */
   upgrade?(content: never, version: number): T;
 }
+
+export const FIRST_FORMAT_WITH_ADVICE = { version: 1, hasAdvice: true };
 
 export interface Versioned<T> {
   value: T;
@@ -107,13 +112,13 @@ export class Document<T extends object> {
         `${this.key} was written by a newer cqlferry (format ${envelope.version}); upgrade this one`,
       );
     }
-    const { version, upgrade } = this.format;
-    return envelope.version < version && upgrade
-      ? upgrade(envelope.content as never, envelope.version)
-      : envelope.content;
+    const { version, upgrade, hasAdvice } = this.format;
+    const content = hasAdvice ? (joinAdvice(envelope.content) as T) : envelope.content;
+    return envelope.version < version && upgrade ? upgrade(content as never, envelope.version) : content;
   }
 
   private serialise(content: T): Buffer {
-    return Buffer.from(JSON.stringify({ version: this.format.version, content }));
+    const { version, hasAdvice } = this.format;
+    return Buffer.from(JSON.stringify({ version, content: hasAdvice ? splitAdvice<object>(content) : content }));
   }
 }

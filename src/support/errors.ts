@@ -1,5 +1,17 @@
+import { type Message, textOf } from './advice.js';
+
+/** An error whose message may be advice. */
+export class AdvisingError extends Error {
+  readonly said: Message;
+
+  constructor(said: Message = '', options?: ErrorOptions) {
+    super(textOf(said), options);
+    this.said = said;
+  }
+}
+
 /** Bad usage or settings, found before anything changed. The message names the cause and the fix. Exit code 2. */
-export class UsageError extends Error {
+export class UsageError extends AdvisingError {
   override name = 'UsageError';
 }
 
@@ -28,8 +40,12 @@ export class ValidationError extends UsageError {
 }
 
 /** A failure during a run that another attempt cannot cure. Its message is safe to store and show. */
-export class PermanentError extends Error {
+export class PermanentError extends AdvisingError {
   override name = 'PermanentError';
+}
+
+export function adviceOf(error: unknown): Message {
+  return error instanceof AdvisingError ? error.said : messageOf(error);
 }
 
 export function messageOf(error: unknown): string {

@@ -1,35 +1,48 @@
-import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { inPageWords } from '../../src/dashboard/page-words.js';
+import { pageWords } from '../../src/dashboard/page-words.js';
+import { ADVISED_OPTIONS, advise, command, commandLine, option, pass, runCommand } from '../../src/support/advice.js';
+import { reword, splitAdvice } from '../../src/support/advised.js';
 
-const FOLDERS = ['control', 'operations', 'lanes', 'targets', 'model', 'sources/cluster'];
-// What the page cannot cause, and what is about the command that runs on a node.
-const NOT_FOR_THE_PAGE =
-  /--store|--sample|--written-from|--changed needs|--data|pass --drop|choose another id, or pass --again/;
+const onThePage = (error) => reword(splitAdvice({ error }), pageWords).error;
 
-function messagesIn(folder) {
-  const files = readdirSync(`src/${folder}`, { recursive: true }).filter((name) => name.endsWith('.ts'));
-  const lines = files.flatMap((name) => readFileSync(`src/${folder}/${name}`, 'utf8').split('\n'));
-  return lines.filter((line) => !/^\s*(\/\/|\/?\*)/.test(line)).map((line) => line.replace(/\$\{[^{}]*\}/g, '5'));
-}
-
-test('no message of the engine reaches the page with a flag or a command in it', () => {
-  const NAMES_A_COMMAND = /[ (]--[a-z]|cqlferry (recopy|exclude|repin)|\brun (sync|verify|cutover|clean|exclude)\b/;
-  const messages = FOLDERS.flatMap(messagesIn).filter(
-    (line) => NAMES_A_COMMAND.test(line) && !NOT_FOR_THE_PAGE.test(line),
-  );
-  expect(messages.length).toBeGreaterThan(30);
-  expect(messages.map(inPageWords).filter((line) => NAMES_A_COMMAND.test(line))).toEqual([]);
+test('no action that advice can hold reaches the page as a flag or a command', () => {
+  const actions = Object.entries(ADVISED_OPTIONS).flatMap(([name, options]) => [
+    ...[runCommand(name), runCommand(name, {}, 'm'), command(name), commandLine(name, 'm')],
+    ...options.flatMap((key) =>
+      [true, false, 5].flatMap((value) => [
+        ...[
+          runCommand(name, { [key]: value }),
+          command(name, { [key]: value }),
+          commandLine(name, 'm', { [key]: value }),
+        ],
+        ...[pass(name, key, value), option(name, key, value)],
+      ]),
+    ),
+  ]);
+  expect(actions.map(pageWords).filter((words) => /--|cqlferry|\brun\b|undefined/.test(words))).toEqual([]);
 });
 
 test('advice names the controls', () => {
-  expect(
-    inPageWords(
-      'k.t differs in 1 rows; make sure that nothing writes to it, and run verify with --repair --delete-extra.',
-    ),
-  ).toMatch(/and press Repair with “Delete extra rows” ticked\.$/);
-  expect(inPageWords('To leave it out: cqlferry exclude m --table k.t.')).toBe(
+  const repair = runCommand('verify', { repair: true, 'delete-extra': true });
+  expect(onThePage(advise`k.t differs in 1 rows; make sure that nothing writes to it, and ${repair}.`)).toMatch(
+    /and press Repair with “Delete extra rows” ticked\.$/,
+  );
+  expect(onThePage(advise`To leave it out: ${commandLine('exclude', 'm', { table: 'k.t' })}.`)).toBe(
     'To leave it out: choose k.t under Tables and press Leave out.',
   );
-  expect(inPageWords('pass --final-throughput 1000 or more')).toBe('set “Final throughput” to 1000 or more');
+  expect(onThePage(advise`${pass('migrate', 'final-throughput', 1000)} or more`)).toBe(
+    'set “Final throughput” to 1000 or more',
+  );
+  expect(onThePage(advise`${pass('migrate', 'collection-ttl', 'k.t=row')}`)).toBe(
+    'put {"shapes":{"k.t":{"collectionTtl":"row"}}} in “Further settings”',
+  );
+  expect(onThePage(advise`${runCommand('cutover', { live: false })}`)).toBe(
+    'press Cut over without “The application writes to both sides”',
+  );
+});
+
+test("a server's words, and a message of an earlier release, are shown as they are", () => {
+  const said = 'run sync, or pass --no-writetime';
+  expect(onThePage(said)).toBe(said);
+  expect(onThePage(advise`It said: ${said}; ${runCommand('sync')} again.`)).toBe(`It said: ${said}; press Sync again.`);
 });

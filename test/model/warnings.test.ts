@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { currentAsOf, explainDoubts, noteLostRows, noteVerified } from '../../src/model/doubts.js';
 import { addWarnings, warningsOf } from '../../src/model/record.js';
+import { textOf } from '../../src/support/advice.js';
 
 test('a damaged snapshot is told after any number of warnings, and only a verification clears it', () => {
   const record = { warnings: [], alerts: [], lateSchemaChanges: [], doubts: {}, excluded: [], currentAsOf: 'then' };
@@ -10,7 +11,7 @@ test('a damaged snapshot is told after any number of warnings, and only a verifi
   );
   noteLostRows(record, 'shop.orders');
   explainDoubts(record, 'shop.orders', 1e9);
-  expect(warningsOf(record).slice(-2)).toEqual([
+  expect(warningsOf(record).map(textOf).slice(-2)).toEqual([
     expect.stringContaining('Only the first 200'),
     expect.stringContaining('snapshot of shop.orders was damaged'),
   ]);

@@ -1,4 +1,5 @@
 // Catalogs that no server here can be made to hold, given as rows of system_schema.
+
 import { expect, test } from 'vitest';
 import { readServer } from '../../src/cql/catalog/server.js';
 import { optionsOf } from '../../src/cql/catalog/table-options.js';
@@ -9,6 +10,7 @@ import { findReadBlocker } from '../../src/operations/plan/obstacles.js';
 import { SchemaReader, selectTables } from '../../src/operations/plan/select-tables.js';
 import { shapeTable } from '../../src/operations/plan/shape-table.js';
 import { findUntravelledSchema } from '../../src/operations/plan/untravelled-schema.js';
+import { textOf } from '../../src/support/advice.js';
 
 function serverWith(catalog) {
   const queries = [];
@@ -52,7 +54,7 @@ test('5,000 tables take as many queries as one', async () => {
 test('a Thrift super column family is a blocker', async () => {
   const reader = new SchemaReader(serverWith(catalogOf(['t'], { flags: ['compound', 'dense', 'super'] })));
   const table = await reader.table({ keyspace: 'k', name: 't' });
-  expect(await findReadBlocker(reader, table, table.columns)).toContain('DROP COMPACT STORAGE');
+  expect(textOf(await findReadBlocker(reader, table, table.columns))).toContain('DROP COMPACT STORAGE');
 });
 
 test("ScyllaDB's spellings of options are translated, and its version number is not believed", async () => {

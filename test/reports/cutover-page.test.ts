@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
 import { renderCutoverPage } from '../../src/reports/cutover-page.js';
+import { advise, runCommand } from '../../src/support/advice.js';
+import { splitAdvice } from '../../src/support/advised.js';
 
 test('names and messages stay text in the cut-over report', () => {
   const markup = '<img src=x onerror="1">';
@@ -15,4 +17,12 @@ test('names and messages stay text in the cut-over report', () => {
   });
   expect(page).not.toContain('<img');
   expect(page.split('&lt;img src=x onerror=&quot;1&quot;&gt;')).toHaveLength(4);
+});
+
+test('the report gives the whole command that it advises', () => {
+  const reasons = [advise`${'<b>'} differs; ${runCommand('verify', { repair: true })}.`];
+  const report = { id: 'm', source: 's', target: 't', finishedAt: '', reasons, warnings: [], recentCycles: [] };
+  expect(renderCutoverPage(splitAdvice(report))).toContain(
+    '&lt;b&gt; differs; run <code>cqlferry verify m --repair</code>.',
+  );
 });

@@ -1,7 +1,13 @@
 import { expect, test } from 'vitest';
-import { cosmosProvisioning as rules } from '../../src/targets/cosmos/provisioning.js';
+import { textOf } from '../../src/support/advice.js';
+import { cosmosProvisioning } from '../../src/targets/cosmos/provisioning.js';
 import { range } from '../rig/cql.js';
 
+const rules = {
+  ...cosmosProvisioning,
+  blockersOf: (...given) => cosmosProvisioning.blockersOf(...given).map(textOf),
+  warningsOf: (...given) => cosmosProvisioning.warningsOf(...given).map(textOf),
+};
 const GB = 2 ** 30;
 const table = (more) => ({ keyspace: 'shop', name: 'shop.orders', bytes: GB, exists: false, ...more });
 

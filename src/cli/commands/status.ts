@@ -63,9 +63,10 @@ async function printRejected(context: Context, api: MigrationsApi, id: string): 
 }
 
 async function printOne(context: Context, api: MigrationsApi, id: string): Promise<void> {
-  const [found, rejected] = await Promise.all([api.status(id), api.rejectedRows(id, { limit: REJECTED_SHOWN })]);
+  const [stored, rejected] = await Promise.all([api.status(id), api.rejectedRows(id, { limit: REJECTED_SHOWN })]);
+  const found = context.worded(stored);
   const { verification, cutover } = found;
-  context.print({ ...found, rejected: rejected.rows }, () => [
+  context.print({ ...stored, rejected: rejected.rows }, () => [
     headline(found),
     `From ${found.source} to ${found.target}. ${describeLimits(found)}`,
     ...(found.instanceId ? [`Run ${found.run}, orchestration ${found.instanceId}.`] : []),

@@ -28,7 +28,7 @@ export const cancel: CommandDefinition = {
   async run(context, id: string) {
     const api = await context.apiToLowerThroughput(id);
     const status = await whenStopped(api, await api.cancel(id));
-    context.print(status, () => [...describeTrouble(status), headline(status)]);
+    context.print(status, (worded) => [...describeTrouble(worded), headline(status)]);
     return EXIT.done;
   },
 };

@@ -4,6 +4,8 @@ import { Engine } from '../../control/engine/engine.js';
 import type { Embedded } from '../../embedding/embedded.js';
 import type { MigrationsApi } from '../../model/api.js';
 import { DEFAULT_STORE, openStore } from '../../store/open.js';
+import { plainWords } from '../../support/advice.js';
+import { reword } from '../../support/advised.js';
 import { printable, tell } from '../output/terminal.js';
 import { askForPassword } from './user-input.js';
 
@@ -72,10 +74,8 @@ export class Context {
     this.told.add(warning);
   }
 
-  print(result: object, asText: () => string[]): void {
-    const lines = this.flags.json
-      ? [JSON.stringify(result, null, 2)]
-      : asText().map((line) => printable(this.readyToPaste(line)));
+  print<Result extends object>(result: Result, asText: (worded: Result) => string[]): void {
+    const lines = this.flags.json ? [JSON.stringify(result, null, 2)] : asText(this.worded(result)).map(printable);
     process.stdout.write(lines.map((line) => `${line}\n`).join(''));
   }
 
@@ -88,10 +88,8 @@ export class Context {
   }
 
   /** The engine's advice names commands, and does not know this one's store or app. */
-  readyToPaste(text: string): string {
-    const named =
-      /cqlferry (repin [\w-]+|(?:recopy|exclude) [\w-]+ --table \w+\.\w+(?: --drop)?)(?![\w-]| --(?:store|app|drop)\b)/g;
-    return text.replace(named, (_, command: string) => this.commandLine(command));
+  worded<Result extends object>(result: Result): Result {
+    return reword(result, (action) => plainWords(action, (command) => this.commandLine(command)));
   }
 
   /** The flag that fills a field of the request, or the field itself if a file gave it. */

@@ -1,6 +1,8 @@
 import type { MigrationStatus } from '../../model/status-schema.js';
 import { describeDirection } from '../../presentation/sentences.js';
 import { copyTable } from '../../presentation/tables.js';
+import type { Plain } from '../../support/advised.js';
+import { actionsIn, joinAdvice, splitAdvice } from '../../support/advised.js';
 import { type Context, EXIT } from '../context/context.js';
 import { describeCutover, describeCycle } from '../output/reports.js';
 import { describeRejected, describeRestarts, describeTrouble, headline } from '../output/status.js';
@@ -21,11 +23,13 @@ export async function seeThrough(
   if (started.alreadyDone) return sayNothingWasDone(context, started);
   if (writes) tell(describeDirection(started));
   // What the first copy warned of is in `status`, and is not repeated at every sync.
-  if (started.operation !== 'migrate') for (const warning of started.warnings) context.told.add(warning);
+  const standing = context.worded(started).warnings;
+  if (started.operation !== 'migrate') for (const warning of standing) context.told.add(warning);
   const status = await follow(context, started);
   // A cut-over's verdict comes with every warning that still stands.
-  const toldNow = new Set([...context.told].filter((warning) => !started.warnings.includes(warning)));
-  const news = { ...status, warnings: status.warnings.filter((warning) => !context.told.has(warning)) };
+  const toldNow = new Set([...context.told].filter((warning) => !standing.includes(warning)));
+  const shown = context.worded(status);
+  const news = { ...shown, warnings: shown.warnings.filter((warning) => !context.told.has(warning)) };
   const api = await context.api();
   const { id, run, operation, exitCode = EXIT.done } = status;
   const isDone = status.state === 'completed';
@@ -33,16 +37,16 @@ export async function seeThrough(
   if (isDone && operation === 'verify') {
     const report = await api.verifyReport(id, { run });
     // Its gaps are the run's error, and are said once.
-    const lines = [...describeTrouble({ ...news, error: undefined }), ...describeVerification(report)];
-    context.print({ ...status, ...report, startedAt: status.startedAt }, () => lines);
+    const lines = [...describeTrouble({ ...news, error: undefined }), ...describeVerification(context.worded(report))];
+    context.print(merged(status, { ...report, startedAt: status.startedAt }), () => lines);
     return exitCode;
   }
   if (isDone && operation === 'cutover') {
     const report = await api.cutoverReport(id, { run });
     const files = await saveCutoverReport(report, context.flags.report);
     const next = report.safe ? [`After the switch, remove the staged copy: ${context.commandLine(`clean ${id}`)}`] : [];
-    context.print({ ...status, ...report, files }, () => [
-      ...describeCutover({ ...report, warnings: report.warnings.filter((each) => !toldNow.has(each)) }),
+    context.print(merged(status, { ...report, files }), (worded) => [
+      ...describeCutover({ ...worded, warnings: worded.warnings.filter((each) => !toldNow.has(each)) }),
       `Report: ${files.join(' and ')}`,
       ...next,
     ]);
@@ -50,16 +54,16 @@ export async function seeThrough(
   }
 
   const rejected = await api.rejectedRows(id, { limit: REJECTED_SHOWN });
-  const [cycle] = status.cycles;
+  const [cycle] = shown.cycles;
   const runsCycle = operation === 'sync' || operation === 'recopy';
   const isOwnCycle =
     cycle && Date.parse(cycle.startedAt) + 1000 * cycle.durationSeconds >= Date.parse(status.startedAt);
   const hasNewCycle = runsCycle && isOwnCycle && status.phase === undefined && status.exitCode !== undefined;
   const isNewlyVerified = operation === 'migrate' && (status.verification?.finishedAt ?? '') >= status.startedAt;
-  const verification = isNewlyVerified ? describeVerification(await api.verifyReport(id, { run })) : [];
+  const verification = isNewlyVerified ? describeVerification(context.worded(await api.verifyReport(id, { run }))) : [];
   context.print({ ...status, rejected: rejected.rows }, () => [
     ...(operation === 'migrate' ? [...layOut(copyTable(status)), ...(status.notes ?? [])] : []),
-    ...(hasNewCycle ? describeCycle(cycle, status) : []),
+    ...(hasNewCycle ? describeCycle(cycle, shown) : []),
     ...verification,
     ...describeRejected(rejected, context.commandLine(`status ${id} --rejected`)),
     ...describeRestarts(status),
@@ -86,9 +90,9 @@ async function sayNothingWasDone(context: Context, status: MigrationStatus): Pro
       : `To do it again: ${context.commandLine(`${operation} ${id}`)}`;
   const canSync =
     operation === 'migrate' && source !== 'files' && state === 'completed' && !status.cleaned && !status.switchedAt;
-  context.print({ ...status, rejected: rows }, () => [
+  context.print({ ...status, rejected: rows }, ({ error }) => [
     `Nothing was done, and no row was written: ${subject} ${ending}.`,
-    ...(status.error ? [`Error: ${status.error}`] : []),
+    ...(error ? [`Error: ${error}`] : []),
     ...(canSync ? [`To carry over what has changed since: ${context.commandLine(`sync ${id}`)}`] : []),
     ...(status.switchedAt ? [] : [again]),
     ...nextSteps(context, status),
@@ -96,10 +100,12 @@ async function sayNothingWasDone(context: Context, status: MigrationStatus): Pro
   return exitCode;
 }
 
-export function nextSteps(
-  context: Context,
-  { id, state, rowsRejected, nextSyncAt, cleaned, source, failedRanges, error }: MigrationStatus,
-): string[] {
+function merged<Report extends Plain>(status: MigrationStatus, report: Report): MigrationStatus & Report {
+  return splitAdvice<object>({ ...joinAdvice(status), ...joinAdvice<Plain>(report) }) as MigrationStatus & Report;
+}
+
+export function nextSteps(context: Context, status: MigrationStatus): string[] {
+  const { id, state, rowsRejected, nextSyncAt, cleaned, source, failedRanges } = status;
   const resume = context.commandLine(`resume ${id}`);
   const [failed] = failedRanges;
   const leaveOut =
@@ -107,7 +113,7 @@ export function nextSteps(
       ? [`To go on without that table, first: ${context.commandLine(`exclude ${id} --table ${failed.table}`)}`]
       : [];
   // Such an error says what to do, and a resume would only meet it again.
-  if (state === 'failed' && error?.includes('--again')) return [];
+  if (state === 'failed' && actionsIn(status).some(({ options }) => options.again)) return [];
   if (state === 'paused' || state === 'failed') return [`To go on: ${resume}`, ...leaveOut];
   const steps: string[] = [];
   if (state === 'completed' && rowsRejected > 0 && !cleaned && source !== 'files') {

@@ -1,6 +1,7 @@
 import { AppUnavailableError } from '../../client/app-client.js';
 import type { MigrationsApi } from '../../model/api.js';
 import type { MigrationStatus } from '../../model/status-schema.js';
+import { joinAdvice } from '../../support/advised.js';
 import { ConflictError, UsageError } from '../../support/errors.js';
 import { sleep } from '../../support/time.js';
 import { type Context, EXIT } from '../context/context.js';
@@ -39,10 +40,10 @@ export async function follow(context: Context, started: MigrationStatus): Promis
   };
   const stopListening = onInterrupt(interrupt);
   try {
-    const status = await poll(api, started, progress.show, embedded?.host.whenIdle());
+    const status = await poll(api, started, (seen) => progress.show(context.worded(seen)), embedded?.host.whenIdle());
     if (status.exitCode !== EXIT.usage) return status;
     await embedded?.migrations.discardIfUnplanned(id);
-    throw new UsageError(status.error);
+    throw new UsageError(joinAdvice(status).error);
   } finally {
     progress.close();
     stopListening();

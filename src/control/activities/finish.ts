@@ -7,6 +7,7 @@ import type { State } from '../../model/status-schema.js';
 import { readPlan } from '../../operations/common/operation.js';
 import { describeFailedRanges } from '../../operations/common/pass.js';
 import { PATIENCE_MS, setFinalThroughput } from '../../operations/plan/throughput.js';
+import { type Message, textOf } from '../../support/advice.js';
 import { log } from '../../support/log.js';
 import { recordHealth } from '../../support/telemetry.js';
 import type { Engine } from '../engine/engine.js';
@@ -16,7 +17,7 @@ import { endRun, stoppedEnding } from '../requests/runs.js';
 import { healthOf } from '../status/health.js';
 
 interface WorkLeft {
-  error: string | undefined;
+  error: Message | undefined;
   isPassing: boolean;
 }
 
@@ -50,7 +51,7 @@ export async function finish(engine: Engine, input: FinishInput): Promise<{ stat
     operation: kind,
     state,
     exitCode,
-    error,
+    error: error && textOf(error),
   });
   recordHealth(record.id, healthOf(record));
   return { state, exitCode };

@@ -15,12 +15,13 @@ import type { Unit } from '../../model/unit.js';
 import type { PassDefinition } from '../../operations/common/pass.js';
 import { PASSES } from '../../operations/operations.js';
 import { Shaper } from '../../rows/shaping/shaper.js';
+import { textOf } from '../../support/advice.js';
 import { PermanentError } from '../../support/errors.js';
 import { log } from '../../support/log.js';
 import { recordWork, traced } from '../../support/telemetry.js';
 import type { ActiveRun } from '../engine/active-run.js';
 import type { Engine } from '../engine/engine.js';
-import { describeFailure, isPermanent } from '../engine/failures.js';
+import { explainFailure, isPermanent } from '../engine/failures.js';
 import { RunAccess } from './unit-access.js';
 
 export function claimActivity(engine: Engine, input: ClaimInput): Promise<Claim> {
@@ -35,7 +36,12 @@ export function claimActivity(engine: Engine, input: ClaimInput): Promise<Claim>
     const { claim, failed } = await claimUnit(documents, PASSES[pass.kind], input, monitor.signal);
     if (failed) {
       const table = displayName((await run.table(pass.number, failed.table)).source);
-      log('error', 'range failed', { migration: input.id, table, range: failed.range, error: input.failure?.error });
+      log('error', 'range failed', {
+        migration: input.id,
+        table,
+        range: failed.range,
+        error: input.failure && textOf(input.failure.error),
+      });
     }
     return claim;
   });
@@ -54,7 +60,7 @@ export async function stepActivity(engine: Engine, step: Step, input: StepInput)
     );
   } catch (error) {
     if (error instanceof Stopped) return { next: 'stopped' };
-    if (isPermanent(error)) return { next: 'failed', failure: { error: describeFailure(error), permanent: true } };
+    if (isPermanent(error)) return { next: 'failed', failure: { error: explainFailure(error), permanent: true } };
     throw error;
   }
 }

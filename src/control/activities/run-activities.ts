@@ -8,7 +8,7 @@ import { UsageError } from '../../support/errors.js';
 import { traced } from '../../support/telemetry.js';
 import type { ActiveRun } from '../engine/active-run.js';
 import type { Engine } from '../engine/engine.js';
-import { describeFailure, isPermanent } from '../engine/failures.js';
+import { explainFailure, isPermanent } from '../engine/failures.js';
 import { advance } from './advance.js';
 
 export function planActivity(engine: Engine, input: RunRef): Promise<Reply> {
@@ -53,8 +53,8 @@ async function replying(
     // While planning, a cluster out of reach is most likely a wrong setting, and is reported at once.
     // A run that the timer has restarted has reached it before.
     if (name === 'plan' && error instanceof UsageError && !(isRestart && error instanceof ConnectError))
-      return { problem: { error: describeFailure(error), usage: true } };
-    if (isPermanent(error)) return { problem: { error: describeFailure(error) } };
+      return { problem: { error: explainFailure(error), usage: true } };
+    if (isPermanent(error)) return { problem: { error: explainFailure(error) } };
     throw error;
   }
 }

@@ -1,9 +1,11 @@
 import { ConnectError } from '../../cql/connect-errors.js';
 import { CqlError } from '../../cql/errors.js';
 import type { JobFailure } from '../../model/job.js';
+import { type Advice, type Message, plainWords, sentenceOf, textOf, wordParts } from '../../support/advice.js';
+import { splitAdvice } from '../../support/advised.js';
 import {
+  adviceOf,
   ConflictError,
-  messageOf,
   NotFoundError,
   PermanentError,
   UsageError,
@@ -16,7 +18,7 @@ const STORE_FAULTS: Record<string, string> = {
   ENOSPC: "The store's disk is full; free some space",
   EDQUOT: "The store's disk quota is used up; free some space",
   EACCES: "The store's folder cannot be written; check its permissions",
-  EROFS: "The store's folder is read-only; give --store another",
+  EROFS: "The store's folder is read-only; choose another",
 };
 
 /** Durable retry policies cannot tell errors apart, so one that no retry cures is returned and not thrown. */
@@ -26,16 +28,30 @@ export function isPermanent(error: unknown): boolean {
 }
 
 /** One line, without the stack, the cause or any other field of the error, which might hold a cell or a secret. */
-export function describeFailure(error: unknown): string {
+export function explainFailure(error: unknown): Message {
   const { code } = (error ?? {}) as { code?: string };
   if (code && Object.hasOwn(STORE_FAULTS, code)) return STORE_FAULTS[code]!;
-  return messageOf(error).split('\n')[0]!.slice(0, MAX_ERROR_CHARACTERS);
+  const said = adviceOf(error);
+  const kept: Advice['parts'] = [];
+  let room = MAX_ERROR_CHARACTERS;
+  for (const part of typeof said === 'string' ? [said] : said.parts) {
+    const shown = typeof part === 'string' ? part.split('\n')[0]!.slice(0, room) : part;
+    kept.push(shown);
+    room -= wordParts([shown], plainWords).length;
+    if (shown !== part || room <= 0) break;
+  }
+  return sentenceOf(kept);
+}
+
+/** The same as text, for a log. */
+export function describeFailure(error: unknown): string {
+  return textOf(explainFailure(error));
 }
 
 /** How a request over HTTP answers with this error. */
 export function failureOf(error: unknown): JobFailure {
-  if (!(error instanceof UsageError)) return { status: 500, detail: describeFailure(error) };
+  if (!(error instanceof UsageError)) return splitAdvice({ status: 500, detail: explainFailure(error) });
   if (error instanceof ValidationError) return { status: 400, detail: error.message, errors: error.problems };
-  if (error instanceof NotFoundError) return { status: 404, detail: error.message };
-  return { status: error instanceof ConflictError ? 409 : 400, detail: error.message };
+  const status = error instanceof NotFoundError ? 404 : error instanceof ConflictError ? 409 : 400;
+  return splitAdvice({ status, detail: error.said });
 }

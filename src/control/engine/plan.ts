@@ -6,6 +6,7 @@ import { draftPlan } from '../../operations/plan/draft-plan.js';
 import { forecast } from '../../operations/plan/forecast.js';
 import { FULL_SAMPLE } from '../../operations/plan/planner.js';
 import { probeWritetimes } from '../../operations/plan/probe-writetime.js';
+import { splitAdvice } from '../../support/advised.js';
 import { validate } from '../../support/validate.js';
 import type { ParsedRequest } from '../requests/parse-request.js';
 import { parseRequest } from '../requests/parse-request.js';
@@ -27,5 +28,5 @@ export async function plan(engine: Engine, request: PlanRequest): Promise<Foreca
   const sides = await engine.openSidesOf({ id, spec, limits, createdAt: new Date().toISOString() });
   const draft = await draftPlan(sides, spec, FULL_SAMPLE, laneCount({ limits }));
   if (draft.blockers.length === 0) draft.blockers.push(...(await probeWritetimes(draft, spec, false)));
-  return forecast(draft, spec, limits, options);
+  return splitAdvice(forecast(draft, spec, limits, options));
 }

@@ -1,4 +1,5 @@
 import type { MigrationRecord } from '../../model/record.js';
+import { advise, pass } from '../../support/advice.js';
 import type { ParsedRequest } from './parse-request.js';
 import { fingerprint } from './parse-request.js';
 import { refuse } from './state-table.js';
@@ -11,11 +12,14 @@ export function requireSameSpec(record: MigrationRecord, request: ParsedRequest)
   const [stored, given] = [record.spec, request.spec].map((spec) => JSON.parse(fingerprint(spec)));
   const differences = differencesIn(stored, given, []);
   if (differences.length === 0) return;
-  const fix = 'choose another id, or pass --again to start over';
+  const fix = advise`choose another id, or ${pass('migrate', 'again')} to start over`;
   if (differences.every((each) => each.startsWith('import.stamps')))
-    refuse(record, `already exists with other settings: a file has changed since. To import it as it is now, ${fix}`);
+    refuse(
+      record,
+      advise`already exists with other settings: a file has changed since. To import it as it is now, ${fix}`,
+    );
   const named = differences.slice(0, NAMED_AT_MOST).join('; ');
-  refuse(record, `already exists with other settings: ${named}. Repeat those that it has, ${fix}`);
+  refuse(record, advise`already exists with other settings: ${named}. Repeat those that it has, ${fix}`);
 }
 
 /** Values are shown only at the top, as a filter's may be a cell's. */

@@ -4,6 +4,7 @@ import type { MigrationRecord } from '../../model/record.js';
 import { isActive, stateOf } from '../../model/record.js';
 import type { PassKind, RunRequest } from '../../model/run.js';
 import { sourceKindOf } from '../../sources/source-kinds.js';
+import { advise, type Message, pass, runCommand } from '../../support/advice.js';
 import { ConflictError } from '../../support/errors.js';
 
 export type MigrationState =
@@ -36,7 +37,7 @@ export type RequestName =
 interface StateRule {
   allows: RequestName[];
   /** Ends the sentence "The migration ID ..." for any other request. */
-  otherwise(record: MigrationRecord, request: RequestName): string;
+  otherwise(record: MigrationRecord, request: RequestName): Message;
 }
 
 const WHEN_IDLE: RequestName[] = ['resume', 'pause', 'cancel', 'clean'];
@@ -44,8 +45,10 @@ const WHEN_IDLE: RequestName[] = ['resume', 'pause', 'cancel', 'clean'];
 const isRunning = ({ run }: MigrationRecord): string =>
   `is running its ${run.request.kind}; wait for that to end, or pause or cancel it`;
 const isCleaned = (): string => 'has been cleaned, so its staged data is gone; start a new one under another id';
-const isSwitched = ({ switchedAt }: MigrationRecord): string =>
-  `passed its cut-over at ${switchedAt}, so the target is now the application's; to write to it or replace the report all the same, pass --after-cutover (afterCutover over HTTP)`;
+const isSwitched = ({ switchedAt }: MigrationRecord, request: RequestName): Message => {
+  const writer = request === 'sync' || request === 'cutover' || request === 'recopy' ? request : 'verify';
+  return advise`passed its cut-over at ${switchedAt!}, so the target is now the application's; to write to it or replace the report all the same, ${pass(writer, 'after-cutover')}`;
+};
 
 export const STATE_TABLE: Record<MigrationState, StateRule> = {
   running: { allows: ['pause', 'cancel'], otherwise: isRunning },
@@ -67,13 +70,14 @@ export const STATE_TABLE: Record<MigrationState, StateRule> = {
   switched: { allows: [...WHEN_IDLE, 'adjust', 'verify', 'dry run'], otherwise: isSwitched },
   cleaning: {
     allows: ['clean'],
-    otherwise: () => 'is being cleaned; wait for that to end, or run clean again if it was interrupted',
+    otherwise: () =>
+      advise`is being cleaned; wait for that to end, or ${runCommand('clean')} again if it was interrupted`,
   },
   cleaned: { allows: [...WHEN_IDLE, 'adjust', 'verify', 'repair'], otherwise: isCleaned },
   // Both switched and cleaned.
   closed: {
     allows: [...WHEN_IDLE, 'adjust', 'verify'],
-    otherwise: (record, request) => (request === 'repair' ? isSwitched(record) : isCleaned()),
+    otherwise: (record, request) => (request === 'repair' ? isSwitched(record, request) : isCleaned()),
   },
 };
 
@@ -118,6 +122,6 @@ export function permit(record: MigrationRecord, request: RequestName, afterCutov
   if (!allows.includes(request)) refuse(record, otherwise(record, request));
 }
 
-export function refuse({ id }: MigrationRecord, why: string): never {
-  throw new ConflictError(`The migration ${id} ${why}.`);
+export function refuse({ id }: MigrationRecord, why: Message): never {
+  throw new ConflictError(advise`The migration ${id} ${why}.`);
 }

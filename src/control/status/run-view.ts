@@ -3,11 +3,12 @@ import { stateOf } from '../../model/record.js';
 import { restartDueAt } from '../../model/restarts.js';
 import type { Pass } from '../../model/run.js';
 import type { MigrationStatus } from '../../model/status-schema.js';
+import type { Advised } from '../../support/advised.js';
 import { NotFoundError } from '../../support/errors.js';
 
 /** The fields of a status that belong to one run. */
 export type RunView = Pick<
-  MigrationStatus,
+  Advised<MigrationStatus>,
   | 'run'
   | 'instanceId'
   | 'restartAt'

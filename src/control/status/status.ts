@@ -9,6 +9,7 @@ import type { MigrationStatus } from '../../model/status-schema.js';
 import { sumCounts } from '../../model/tally.js';
 import { withoutSamples } from '../../model/verification.js';
 import { sourceKindOf } from '../../sources/source-kinds.js';
+import { type Advised, splitAdvice } from '../../support/advised.js';
 import { sumOf } from '../../support/sum.js';
 import { readLiveBoard } from './live-board.js';
 import { readTrueRecord } from './liveness.js';
@@ -27,15 +28,15 @@ export async function readStatus(
   which: StatusChoice,
 ): Promise<MigrationStatus> {
   const status = await compose(files, launcher, which);
-  // It has pieces of a record that other readers share.
-  return structuredClone(which.brief ? withShortLists(status) : status);
+  // This also copies it, as it has pieces of a record that other readers share.
+  return splitAdvice(which.brief ? withShortLists(status) : status);
 }
 
 async function compose(
   files: MigrationFiles,
   launcher: Launcher,
   { run, brief }: StatusChoice,
-): Promise<MigrationStatus> {
+): Promise<Advised<MigrationStatus>> {
   const record = await readTrueRecord(files, launcher);
   const { spec } = record;
   const { pass, verifiedIn, ...view } = viewOfRun(record, run);
@@ -97,7 +98,7 @@ async function compose(
 }
 
 /** Cuts each list that can have an entry for every table. */
-function withShortLists(status: MigrationStatus): MigrationStatus {
+function withShortLists(status: Advised<MigrationStatus>): Advised<MigrationStatus> {
   const { cycles, throughputRaised: raised, cutover, excludedTables } = status;
   const cut = <T>(list: T[]): T[] => list.slice(0, LISTED_IN_BRIEF);
   return {

@@ -1,3 +1,4 @@
+import { advise, option } from '../../support/advice.js';
 import { PermanentError } from '../../support/errors.js';
 import { openDecoder } from '../common/encoding.js';
 import type { FileFormat } from '../common/import-spec.js';
@@ -33,7 +34,9 @@ export async function* readFile(
   for await (const records of batches()) {
     for (const record of records) {
       if (record.problem?.endsFile)
-        throw new PermanentError(`In line ${record.line} of ${file} ${record.problem.reason}`);
+        throw new PermanentError(
+          advise`In line ${record.line} of ${file} ${record.problem.reason}; fix or remove that row, and import the file with ${option('import', 'again')}`,
+        );
       if (record.line < reading.firstLine || isBlank(record) || repeatsHeader(record, reading)) continue;
       if (++seen <= skipRows) continue;
       if (seen > skipRows + maxRows) return;

@@ -1,8 +1,9 @@
 import { STATUS_CODES } from 'node:http';
 import type { HttpRequest, HttpResponseInit } from '@azure/functions';
 import { failureOf } from '../../control/engine/failures.js';
+import type { JobFailure } from '../../model/job.js';
 import type { MigrationStatus } from '../../model/status-schema.js';
-import { type FieldProblem, ValidationError } from '../../support/errors.js';
+import { ValidationError } from '../../support/errors.js';
 import { log } from '../../support/log.js';
 import { JobAnswer, waitMsOf } from './job-answers.js';
 import type { Call, HttpRoute } from './routes.js';
@@ -10,8 +11,12 @@ import type { Call, HttpRoute } from './routes.js';
 export const MAX_BODY_BYTES = 1 << 20;
 const HEADERS = { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' };
 
-export function problem(status: number, detail: string, errors?: FieldProblem[]): HttpResponseInit {
-  const body = JSON.stringify({ type: 'about:blank', title: STATUS_CODES[status], status, detail, errors });
+export function problem(
+  status: number,
+  detail: string,
+  more?: Omit<JobFailure, 'status' | 'detail'>,
+): HttpResponseInit {
+  const body = JSON.stringify({ type: 'about:blank', title: STATUS_CODES[status], status, detail, ...more });
   return { status, body, headers: { ...HEADERS, 'content-type': 'application/problem+json' } };
 }
 
@@ -68,14 +73,14 @@ function success({ status }: HttpRoute, result: unknown): HttpResponseInit {
 }
 
 function jobResponse({ answer }: JobAnswer): HttpResponseInit {
-  if ('failure' in answer) return problem(answer.failure.status, answer.failure.detail, answer.failure.errors);
+  if ('failure' in answer) return problem(answer.failure.status, answer.failure.detail, answer.failure);
   if ('status' in answer) return { status: answer.status, jsonBody: answer.result, headers: HEADERS };
   const headers = { ...HEADERS, location: `/api/jobs/${answer.accepted.job}`, 'retry-after': '2' };
   return { status: 202, jsonBody: answer.accepted, headers };
 }
 
 function problemOf(error: unknown, route: HttpRoute): HttpResponseInit {
-  const { status, detail, errors } = failureOf(error);
+  const { status, detail, ...more } = failureOf(error);
   if (status >= 500) log('error', 'request failed', { route: route.name, error: detail });
-  return problem(status, detail, errors);
+  return problem(status, detail, more);
 }

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { advice } from '../../model/advice-schema.js';
 import { acceptedJobSchema } from '../../model/job.js';
 import { idSchema } from '../../model/spec.js';
 import { VERSION } from '../../support/version.js';
@@ -10,6 +11,7 @@ const problemSchema = z.object({
   status: z.int(),
   detail: z.string(),
   errors: z.array(z.object({ field: z.string(), message: z.string() })).optional(),
+  advice,
 });
 
 function jsonSchema(schema: z.ZodType, io: 'input' | 'output'): object {

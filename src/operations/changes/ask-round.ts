@@ -102,7 +102,8 @@ function problemOf({ id, address }: SourceNode, watcher: Watcher | undefined, ro
 function noteFolders(tables: Record<string, RoundTable>, place: WatcherPlace | undefined, watcher: Watcher): void {
   for (const table of Object.values(tables)) {
     const followed = place?.tables[table.id];
-    if (!followed) table.problem ??= `The watcher on ${nameOfWatcher(watcher)} finds no folder of it under --data`;
+    if (!followed)
+      table.problem ??= `The watcher on ${nameOfWatcher(watcher)} finds no folder of it in its data directories`;
     table.hasTtls ||= followed?.hasTtls;
   }
 }

@@ -1,6 +1,8 @@
 import { CqlError } from '../../cql/errors.js';
 import type { Column, TableSchema } from '../../cql/schema.js';
 import type { CheckReport, TrialResult } from '../../model/check.js';
+import { advise, option } from '../../support/advice.js';
+import { type Advised, splitAdvice } from '../../support/advised.js';
 import { messageOf, PermanentError } from '../../support/errors.js';
 import { VERSION } from '../../support/version.js';
 import type { Target } from '../../targets/common/target.js';
@@ -18,6 +20,8 @@ export interface CheckListener {
   /** Hears what the check will do and cost, before it does anything, and if it has to leave its keyspace behind. */
   announce(sentence: string): void;
 }
+
+type Tried = Advised<TrialResult>;
 
 const TABLES = 3;
 const COLUMNS = [
@@ -70,7 +74,7 @@ class Check {
   async run(): Promise<CheckReport> {
     const statements = [...(await this.tryStatements()), ...(await this.tryCounters())];
     const types = await this.tryTypes();
-    return {
+    return splitAdvice({
       version: VERSION,
       targetKind: this.target.kind,
       checkedAt: new Date().toISOString(),
@@ -78,13 +82,13 @@ class Check {
       statements,
       types,
       requestUnits: this.requestUnits,
-    };
+    });
   }
 
-  private async tryStatements(): Promise<TrialResult[]> {
+  private async tryStatements(): Promise<Tried[]> {
     const table = await this.keyspace.createTable('statements', COLUMNS);
     const refusal = await this.addColumn(table, USER_TYPE_COLUMN);
-    const results: TrialResult[] = [];
+    const results: Tried[] = [];
     for (const trial of [...ROW_TRIALS, ...COLLECTION_TRIALS, ...READ_TRIALS]) {
       const isMoot = refusal && trial.needsUserType;
       results.push(isMoot ? resultOf(trial, { outcome: 'refused', refusal }) : await this.attempt(trial, table));
@@ -93,30 +97,30 @@ class Check {
     if (!provisioning) return results;
     const unchanged = dialect.setThroughput!(table, { ruPerSecond: provisioning.defaultRuPerSecond, autoscale: false });
     const run = (): Promise<boolean> => session.query(unchanged).then(() => true);
-    const fallback = 'Leave out --throughput and --final-throughput, and set the throughput in the portal.';
+    const fallback = advise`Leave out ${option('migrate', 'throughput')} and ${option('migrate', 'final-throughput')}, and set the throughput in the portal.`;
     return [...results, await this.attempt({ name: 'setThroughput', fallback, run }, table)];
   }
 
-  private async tryCounters(): Promise<TrialResult[]> {
+  private async tryCounters(): Promise<Tried[]> {
     const table = await this.keyspace.createTable('counters', [scratchColumn('hits', 'counter')]);
-    const results: TrialResult[] = [];
+    const results: Tried[] = [];
     for (const trial of COUNTER_TRIALS) results.push(await this.attempt(trial, table));
     return results;
   }
 
   /** The usual types go into one CREATE. If that is refused, each is added on its own, as the unusual ones are. */
-  private async tryTypes(): Promise<TrialResult[]> {
+  private async tryTypes(): Promise<Tried[]> {
     const definitionOf = (sample: TypeSample): Column => scratchColumn(columnOf(sample), sample.cql);
     const usual = TYPE_SAMPLES.filter(({ mayBeRefused }) => !mayBeRefused).map(definitionOf);
     const table = await this.keyspace.createTable('types', usual).catch((error: unknown) => {
       if (error instanceof PermanentError) return this.keyspace.createTable('types', []);
       throw error;
     });
-    const results: TrialResult[] = [];
+    const results: Tried[] = [];
     for (const sample of TYPE_SAMPLES) {
       const isThere = table.columns.some(({ name }) => name === columnOf(sample));
       const refusal = isThere ? undefined : await this.addColumn(table, definitionOf(sample));
-      const result: TrialResult = refusal
+      const result: Tried = refusal
         ? { name: sample.name, outcome: 'refused', refusal }
         : await this.attempt(trialOf(sample), table);
       const isExpected = sample.mayBeRefused && result.outcome === 'refused';
@@ -135,7 +139,7 @@ class Check {
     );
   }
 
-  private async attempt(trial: Trial, table: TableSchema): Promise<TrialResult> {
+  private async attempt(trial: Trial, table: TableSchema): Promise<Tried> {
     this.signal.throwIfAborted();
     const scratch = new ScratchPartition(this.target, table, ++this.partitions, this.signal);
     try {
@@ -158,6 +162,6 @@ class Check {
   }
 }
 
-function resultOf({ name, fallback, consequence }: Trial, found: Omit<TrialResult, 'name'>): TrialResult {
+function resultOf({ name, fallback, consequence }: Trial, found: Omit<Tried, 'name'>): Tried {
   return found.outcome === 'works' ? { name, ...found } : { name, ...found, fallback, consequence };
 }

@@ -1,3 +1,6 @@
+import type { OperationKind } from '../../model/status-schema.js';
+import { advise, type Message, option } from '../../support/advice.js';
+
 /** Up to this many deleted rows never trip the guard, however small the table. */
 const DELETE_GUARD_FLOOR = 20;
 
@@ -6,9 +9,12 @@ export function guardDeletes(
   table: string,
   { deletes, rows }: { deletes: number; rows: number },
   maxDeletePercent: number,
-): string | undefined {
+  asked: OperationKind,
+): Message | undefined {
   // A partition's static cells are deleted on their own, and are no row.
   const percent = Math.min(100, (100 * deletes) / Math.max(1, rows));
   if (deletes <= DELETE_GUARD_FLOOR || percent <= maxDeletePercent) return undefined;
-  return `${table} would lose ${Math.min(deletes, rows)} of its ${rows} rows, over the limit of ${maxDeletePercent}%, so none was deleted; if that is meant, run again with --max-delete-percent ${Math.ceil(percent)}`;
+  const again = asked === 'verify' || asked === 'cutover' ? asked : 'sync';
+  const holdBack = again === 'sync' ? advise`, or else with ${option(again, 'no-deletes')}` : '';
+  return advise`${table} would lose ${Math.min(deletes, rows)} of its ${rows} rows, over the limit of ${maxDeletePercent}%, so none was deleted; if that is meant, run again with ${option(again, 'max-delete-percent', Math.ceil(percent))}${holdBack}`;
 }

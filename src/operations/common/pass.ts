@@ -12,6 +12,7 @@ import { COPY_PASS, storedAs } from '../../model/run.js';
 import type { Span, Unit } from '../../model/unit.js';
 import type { Shaper } from '../../rows/shaping/shaper.js';
 import type { LiveRange, RangeReader } from '../../sources/common/source.js';
+import { advise, type Message } from '../../support/advice.js';
 import type { TargetReader } from '../../targets/reading/target-reader.js';
 import type { Ledger } from '../ledger/ledger.js';
 import type { RunContext, Transition } from './operation.js';
@@ -75,9 +76,9 @@ export function openWindUp(record: MigrationRecord, givenUp: Pass, skips: number
 }
 
 /** Undefined when none failed. */
-export function describeFailedRanges(plan: Plan, failed: SetAside[]): string | undefined {
+export function describeFailedRanges(plan: Plan, failed: SetAside[]): Message | undefined {
   const [first] = failed;
   if (!first) return undefined;
   const table = nameAt(plan, first.unit.table);
-  return `${failed.length === 1 ? 'A range' : `${failed.length} ranges`} failed, the first in ${table}: ${first.error}`;
+  return advise`${failed.length === 1 ? 'A range' : `${failed.length} ranges`} failed, the first in ${table}: ${first.error!}`;
 }

@@ -9,7 +9,7 @@ import type { Counts } from '../../model/tally.js';
 import type { PageReader, SourcePage } from '../../sources/common/source.js';
 import type { Chunk } from '../../store/chunk.js';
 import { DamagedChunkError, decodeChunk, encodeChunk } from '../../store/chunk.js';
-import { Document } from '../../store/document.js';
+import { Document, FIRST_FORMAT_WITH_ADVICE } from '../../store/document.js';
 import { BufferPool } from '../../support/buffer-pool.js';
 import { log } from '../../support/log.js';
 import { sumOf } from '../../support/sum.js';
@@ -90,6 +90,7 @@ export class Staging {
     return new Document(
       this.files.store,
       `${this.files.rejectedFolder(pass, range)}/${partName(this.task.unit)}-${name}.json`,
+      FIRST_FORMAT_WITH_ADVICE,
     );
   }
 

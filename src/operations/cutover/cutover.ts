@@ -4,6 +4,8 @@ import type { CutoverOptions } from '../../model/spec.js';
 import { syncOptionsSchema, verifyOptionsSchema } from '../../model/spec.js';
 import type { Cycle, VerifyReport } from '../../model/status-schema.js';
 import { differencesFound, differencesLeft } from '../../model/verification.js';
+import { advise, runCommand } from '../../support/advice.js';
+import type { Advised } from '../../support/advised.js';
 import { UsageError } from '../../support/errors.js';
 import type { Operation, RunContext, StageRun, Stages } from '../common/operation.js';
 import { readPlan } from '../common/operation.js';
@@ -30,8 +32,8 @@ export const cutover: Operation<Extract<RunRequest, { kind: 'cutover' }>> = {
 async function* withWritesStopped(run: StageRun, { maxDeletePercent, expiryTolerance }: CutoverOptions): Stages {
   const syncOptions = syncOptionsSchema.parse({ maxDeletePercent });
   const verifyOptions = verifyOptionsSchema.parse({ expiryTolerance, changed: true });
-  const cycles: Cycle[] = [];
-  async function* nextCycle(): Stages<Cycle> {
+  const cycles: Advised<Cycle>[] = [];
+  async function* nextCycle(): Stages<Advised<Cycle>> {
     const cycle = yield* syncCycle(run, syncOptions);
     cycles.push(cycle);
     return cycle;
@@ -66,15 +68,15 @@ async function* underDualWrites(run: StageRun, { maxDeletePercent, expiryToleran
 }
 
 /** A cycle that left a table or a row out has found neither changes nor nothing. */
-function foundChanges(cycle: Cycle): boolean {
+function foundChanges(cycle: Advised<Cycle>): boolean {
   return isWhole(cycle) && cycle.tables.length > 0;
 }
 
-function foundNothing(cycle: Cycle): boolean {
+function foundNothing(cycle: Advised<Cycle>): boolean {
   return isWhole(cycle) && cycle.tables.length === 0;
 }
 
-function hasRepaired({ tables }: VerifyReport): boolean {
+function hasRepaired({ tables }: Advised<VerifyReport>): boolean {
   return tables.some((table) => differencesFound(table) > differencesLeft(table));
 }
 
@@ -84,6 +86,6 @@ async function requireOwnWritetimes(context: RunContext): Promise<void> {
   if (context.record.spec.writetime && !fixed) return;
   const subject = fixed ? `${displayName(fixed.source)} has a fixed writetime` : 'This migration keeps no writetimes';
   throw new UsageError(
-    `${subject}, so a repair could undo a newer write of the application; stop the writers and run cutover without --live.`,
+    advise`${subject}, so a repair could undo a newer write of the application; stop the writers and ${runCommand('cutover', { live: false })}.`,
   );
 }

@@ -10,6 +10,7 @@ import { highest, toWritetime, WHOLE_ROW } from '../../rows/deltas/lifts.js';
 import { bury, type RowDelta } from '../../rows/deltas/row-delta.js';
 import type { Tombstones } from '../../rows/deltas/tombstones.js';
 import type { RowNote } from '../../store/chunk.js';
+import type { Message } from '../../support/advice.js';
 import { forEachConcurrently } from '../../support/concurrency.js';
 import type { PendingRow } from '../../targets/common/pending-row.js';
 import { ChangedRow } from '../../targets/common/pending-row.js';
@@ -35,7 +36,7 @@ export interface LedgerEntry {
   note: RowNote | undefined;
   delta: RowDelta;
   /** Why the target refused the write. */
-  rejection?: string;
+  rejection?: Message;
 }
 
 /** A chunk of the first copy. It is stored before it is written, so it is its own entry in the snapshot. */

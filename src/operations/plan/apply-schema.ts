@@ -3,6 +3,8 @@ import { executeRequest } from '../../cql/frames.js';
 import { displayName, qualifiedName, type TableName } from '../../cql/schema.js';
 import type { Session } from '../../cql/session.js';
 import type { MigrationFiles } from '../../documents/migration-files.js';
+import type { Message } from '../../support/advice.js';
+import { advise } from '../../support/advice.js';
 import { messageOf, PermanentError } from '../../support/errors.js';
 import { sleep } from '../../support/time.js';
 import type { Drift, Growth } from './drift.js';
@@ -39,9 +41,9 @@ export async function adoptGrowths(
   files: MigrationFiles,
   drift: Drift,
   signal: AbortSignal,
-): Promise<string[]> {
+): Promise<Message[]> {
   const adopted: Growth[] = [];
-  const warnings: string[] = [];
+  const warnings: Message[] = [];
   for (const growth of drift.growths) {
     try {
       warnings.push(...growth.warnings, ...(await runSchemaSteps(session, growth.steps, signal)));
@@ -49,7 +51,7 @@ export async function adoptGrowths(
       adopted.push(growth);
     } catch (error) {
       if (!(error instanceof PermanentError)) throw error;
-      const message = `${displayName(growth.table.source)} is stopped: ${growth.description} could not be carried over. ${error.message}`;
+      const message = advise`${displayName(growth.table.source)} is stopped: ${growth.description} could not be carried over. ${error.said}`;
       drift.stopped.push({ position: growth.position, message });
     }
   }

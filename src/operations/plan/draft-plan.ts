@@ -5,6 +5,8 @@ import { isCounterTable } from '../../model/plan.js';
 import type { Spec } from '../../model/spec.js';
 import type { SampleBudget, TableSample } from '../../sources/common/source.js';
 import { sourceKindOf } from '../../sources/source-kinds.js';
+import type { Message } from '../../support/advice.js';
+import { advise, distinct, option } from '../../support/advice.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { UsageError } from '../../support/errors.js';
 import type { SizedTable } from '../../targets/common/provisioning.js';
@@ -25,8 +27,8 @@ export interface Draft {
   target: Target;
   plan: Plan;
   tables: DraftTable[];
-  blockers: string[];
-  warnings: string[];
+  blockers: Message[];
+  warnings: Message[];
   notes: string[];
 }
 
@@ -83,8 +85,8 @@ export async function draftPlan(
     plan,
     tables,
     notes,
-    blockers: [...new Set(blockers)],
-    warnings: [...new Set(warnings)],
+    blockers: distinct(blockers),
+    warnings: distinct(warnings),
   };
 }
 
@@ -92,12 +94,12 @@ export function sized({ plan: { target }, sample, exists }: DraftTable): SizedTa
   return { keyspace: target.keyspace, name: displayName(target), bytes: sample.bytes, exists };
 }
 
-function checkSettings(spec: Spec, { source, target, targetCluster }: Planner): string[] {
-  const blockers: string[] = [];
+function checkSettings(spec: Spec, { source, target, targetCluster }: Planner): Message[] {
+  const blockers: Message[] = [];
   if (spec.syncEvery && source.objectionToSync) blockers.push(source.objectionToSync);
   if (!target.provisioning && (spec.throughput || spec.finalThroughput)) {
     blockers.push(
-      'Only Cosmos DB has provisioned throughput; leave out --throughput and --final-throughput, or give the target as cosmos://.',
+      advise`Only Cosmos DB has provisioned throughput; leave out ${option('migrate', 'throughput')} and ${option('migrate', 'final-throughput')}, or give the target as cosmos://.`,
     );
   }
   const known = Object.keys(targetCluster.dataCenters);
@@ -107,10 +109,10 @@ function checkSettings(spec: Spec, { source, target, targetCluster }: Planner): 
   return blockers;
 }
 
-export function checkNames(mappings: TableMapping[], { isOneCluster }: Planner): string[] {
+export function checkNames(mappings: TableMapping[], { isOneCluster }: Planner): Message[] {
   const sources = new Set(mappings.map((mapping) => displayName(mapping.source)));
   const taken = new Map<string, string>();
-  const blockers: string[] = [];
+  const blockers: Message[] = [];
   for (const mapping of mappings) {
     const [from, to] = [displayName(mapping.source), displayName(mapping.target)];
     if (isOneCluster && sources.has(to)) {
@@ -129,8 +131,8 @@ export function checkNames(mappings: TableMapping[], { isOneCluster }: Planner):
   return blockers;
 }
 
-function adviseOn(spec: Spec, surveys: TableSurvey[]): string[] {
-  const warnings: string[] = [];
+function adviseOn(spec: Spec, surveys: TableSurvey[]): Message[] {
+  const warnings: Message[] = [];
   if (!spec.writetime)
     warnings.push(
       'Writetimes are not kept: each cell gets the time of its copy, and so can overwrite a newer write on the target.',
@@ -138,7 +140,7 @@ function adviseOn(spec: Spec, surveys: TableSurvey[]): string[] {
   const hasCounters = surveys.some(({ mapping }) => isCounterTable(mapping));
   if (hasCounters && sourceKindOf(spec).isLive) {
     warnings.push(
-      "Counters have no writetime, so they are set to the source's value, also over an increment made on the target; --no-counters leaves them out.",
+      advise`Counters have no writetime, so they are set to the source's value, also over an increment made on the target; ${option('migrate', 'no-counters')} leaves them out.`,
     );
   }
   return warnings;

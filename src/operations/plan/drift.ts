@@ -9,7 +9,9 @@ import { failuresByTable } from '../../lanes/board.js';
 import type { Plan, TablePlan } from '../../model/plan.js';
 import { laneCount } from '../../model/record.js';
 import type { SchemaStep } from '../../model/schema-step.js';
-import { messageOf, PermanentError, UsageError } from '../../support/errors.js';
+import type { Message } from '../../support/advice.js';
+import { advise, commandLine, joinMessages } from '../../support/advice.js';
+import { adviceOf, messageOf, PermanentError, UsageError } from '../../support/errors.js';
 import type { RunContext } from '../common/operation.js';
 import { checkNames } from './draft-plan.js';
 import { canHold } from './match-target.js';
@@ -22,14 +24,14 @@ export interface Growth {
   table: TablePlan;
   steps: SchemaStep[];
   description: string;
-  warnings: string[];
+  warnings: Message[];
 }
 
 /** How both schemas differ from the plan. Tables go by their position in it. */
 export interface Drift {
   growths: Growth[];
   /** Tables that cannot go on; a new table that cannot be copied has no position. */
-  stopped: { position?: number; message: string }[];
+  stopped: { position?: number; message: Message }[];
   dropped: { position: number; message: string }[];
   excluded: number[];
   /** Says which tables of the keyspaces the spec leaves out. */
@@ -81,7 +83,7 @@ export async function failuresInScope(
   context: RunContext,
   plan: Plan,
   board: Board,
-): Promise<{ all: Map<number, string>; inScope: Map<number, string> }> {
+): Promise<{ all: Map<number, Message>; inScope: Map<number, Message> }> {
   const all = failuresByTable(board);
   const inScope = new Map(all);
   if (!board.failed.some(({ permanent }) => permanent)) return { all, inScope };
@@ -98,11 +100,11 @@ function concernsOneTable(error: unknown): boolean {
   return error instanceof PermanentError || (error instanceof UsageError && !(error instanceof ConnectError));
 }
 
-function describeStop(id: string, table: string, error: unknown): string {
-  const cause = `${table} is stopped: ${messageOf(error).replace(/\.$/, '')}.`;
-  const leaveOut = `To leave it out: cqlferry exclude ${id} --table ${table}.`;
-  if (!(error instanceof LastingChange)) return `${cause} ${leaveOut}`;
-  return `${cause} To copy it again: cqlferry recopy ${id} --table ${table} --drop. ${leaveOut}`;
+function describeStop(id: string, table: string, error: unknown): Message {
+  const cause = advise`${table} is stopped: ${adviceOf(error)}${messageOf(error).endsWith('.') ? '' : '.'}`;
+  const copyAgain = advise`To copy it again: ${commandLine('recopy', id, { table, drop: true })}.`;
+  const leaveOut = advise`To leave it out: ${commandLine('exclude', id, { table })}.`;
+  return joinMessages(error instanceof LastingChange ? [cause, copyAgain, leaveOut] : [cause, leaveOut]);
 }
 
 async function growthOfNew(planner: Planner, plan: Plan, definition: TableDefinition, lanes: number): Promise<Growth> {
@@ -136,7 +138,7 @@ async function growthOfPlanned(
   return { table: { ...planned, ...mapping }, steps, warnings, description: gains.join(', ') };
 }
 
-function refuseBlockers([blocker]: string[]): void {
+function refuseBlockers([blocker]: Message[]): void {
   if (blocker) throw new UsageError(blocker);
 }
 

@@ -2,17 +2,19 @@ import { displayName } from '../../cql/schema.js';
 import { DEFAULT_LANES } from '../../model/record.js';
 import type { Limits, PlanOptions, Spec } from '../../model/spec.js';
 import type { Forecast, TableForecast } from '../../model/status-schema.js';
+import { advise, pass } from '../../support/advice.js';
+import type { Advised } from '../../support/advised.js';
 import { sumOf } from '../../support/sum.js';
 import type { Provisioning } from '../../targets/common/provisioning.js';
 import type { Draft, DraftTable } from './draft-plan.js';
 import { sized } from './draft-plan.js';
 
 /** Answers "what will happen?" from a draft plan. */
-export function forecast(draft: Draft, spec: Spec, limits: Limits, options: PlanOptions): Forecast {
+export function forecast(draft: Draft, spec: Spec, limits: Limits, options: PlanOptions): Advised<Forecast> {
   const { target } = draft;
   const { provisioning } = target;
   const tables = draft.tables.map((table) => forecastTable(table, spec, provisioning));
-  const result: Forecast = {
+  const result: Advised<Forecast> = {
     targetKind: target.kind,
     tables,
     ddl: draft.plan.schemaSteps.map((step) => step.cql),
@@ -50,9 +52,10 @@ export function forecast(draft: Draft, spec: Spec, limits: Limits, options: Plan
     seconds: Math.ceil(seconds),
     priceUsd: ((tables.length * ruPerSecond) / 100) * price * billedHours,
   };
+  const unlessGiven = advise`, the default; ${pass('migrate', 'throughput')} to plan for more`;
   result.assumptions.push(
     'A write costs 5 RU and 0.5 RU for each KB; a row takes one write for each distinct writetime and TTL. Indexes add to that.',
-    `Each table has ${ruPerSecond} RU/s of its own${spec.throughput ? '' : ', the default; pass --throughput to plan for more'}, and one partition can use at most ${provisioning.partitionRuPerSecond}.`,
+    advise`Each table has ${ruPerSecond} RU/s of its own${spec.throughput ? '' : unlessGiven}, and one partition can use at most ${provisioning.partitionRuPerSecond}.`,
     'A new table gets a physical partition for each 6000 RU/s, or 10000 with autoscale, and for each 30 GB. An existing one may have more.',
     `The price is for one region, at USD ${price} for 100 RU/s for each started hour, without storage or network.`,
   );

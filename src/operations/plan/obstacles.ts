@@ -13,12 +13,14 @@ import type { TableMapping } from '../../model/plan.js';
 import { parseWritetime } from '../../model/shape-spec.js';
 import type { Spec } from '../../model/spec.js';
 import { sourceKindOf } from '../../sources/source-kinds.js';
+import type { Message } from '../../support/advice.js';
+import { advise, option, pass } from '../../support/advice.js';
 import { findMaskBlocker } from './masked-columns.js';
 import type { SchemaReader } from './select-tables.js';
 
 export interface Obstacles {
-  blockers: string[];
-  warnings: string[];
+  blockers: Message[];
+  warnings: Message[];
 }
 
 interface Schemas {
@@ -49,7 +51,7 @@ export async function findObstacles(
 ): Promise<Obstacles> {
   const found: Obstacles = { blockers: [], warnings: [] };
   const isFromCluster = sourceKindOf(spec).isLive;
-  const block = (message: string | undefined): void => {
+  const block = (message: Message | undefined): void => {
     if (message) found.blockers.push(message);
   };
   if (isFromCluster) block(await findReadBlocker(source, table, mapping.columns));
@@ -78,9 +80,9 @@ export async function findReadBlocker(
   reader: SchemaReader,
   table: TableDefinition | ViewDefinition,
   read: Column[],
-): Promise<string | undefined> {
+): Promise<Message | undefined> {
   if ('storage' in table && table.storage === 'super')
-    return `The table ${displayName(table)} is a Thrift super column family, whose rows CQL shows otherwise than its schema says; run ALTER TABLE ${qualifiedName(table)} DROP COMPACT STORAGE once no Thrift client needs it, or leave it out (--exclude-table).`;
+    return advise`The table ${displayName(table)} is a Thrift super column family, whose rows CQL shows otherwise than its schema says; run ALTER TABLE ${qualifiedName(table)} DROP COMPACT STORAGE once no Thrift client needs it, or leave it out (${option('migrate', 'exclude-table')}).`;
   return findMaskBlocker(reader, table, read);
 }
 
@@ -98,13 +100,13 @@ function checkPermissions(existing: TableDefinition, { role }: Server, found: Ob
 function checkGuardrails(spec: Spec, { guardrails }: Server, found: Obstacles): void {
   if (spec.writetime && guardrails.isOff('user_timestamps_enabled'))
     found.blockers.push(
-      "The target's guardrail user_timestamps_enabled is false, so it refuses writetimes; turn it on for the migration, or pass --no-writetime.",
+      advise`The target's guardrail user_timestamps_enabled is false, so it refuses writetimes; turn it on for the migration, or ${pass('migrate', 'no-writetime')}.`,
     );
   for (const use of ['write', 'read']) {
     const name = `${use}_consistency_levels_disallowed`;
     if (!guardrails.lists(name, spec.targetConsistency)) continue;
     found[use === 'write' ? 'blockers' : 'warnings'].push(
-      `The target's guardrail ${name} rules out ${use}s at ${spec.targetConsistency}; pass another --target-consistency.`,
+      advise`The target's guardrail ${name} rules out ${use}s at ${spec.targetConsistency}; pass another ${option('migrate', 'target-consistency')}.`,
     );
   }
   for (const name of ROW_GUARDRAILS) {
@@ -118,7 +120,7 @@ function checkGuardrails(spec: Spec, { guardrails }: Server, found: Obstacles): 
  * A table remembers when each column was dropped, and a column of that name never again shows a cell written up to
  * then. Gives a message for each column in which the target would hide cells that keep their writetimes.
  */
-function findHidingColumns(onSource: DroppedColumn[], copy: TableDefinition, mapping: TableMapping): string[] {
+function findHidingColumns(onSource: DroppedColumn[], copy: TableDefinition, mapping: TableMapping): Message[] {
   const fixed = mapping.shape.writetime === undefined ? undefined : parseWritetime(mapping.shape.writetime);
   return copy.droppedColumns.flatMap(({ name, droppedAt }) => {
     const column = mapping.targetColumns.find((each) => each.name === name);
@@ -128,6 +130,6 @@ function findHidingColumns(onSource: DroppedColumn[], copy: TableDefinition, map
     const droppedOnSource = onSource.find((each) => each.name === column.from)?.droppedAt ?? 0;
     const isAllNewer = fixed === undefined ? column.timed && droppedOnSource >= droppedAt : fixed / 1000n > droppedAt;
     if (isAllNewer) return [];
-    return `The column ${name} of ${displayName(copy)} was dropped on the target at ${new Date(droppedAt).toISOString()}, so it shows no cell with an older writetime, and those would read as null; drop that table on the target so that it is created anew, or copy into a column of another name (renameColumns in --config), or pass --no-writetime.`;
+    return advise`The column ${name} of ${displayName(copy)} was dropped on the target at ${new Date(droppedAt).toISOString()}, so it shows no cell with an older writetime, and those would read as null; drop that table on the target so that it is created anew, or copy into a column of another name (renameColumns in ${option('migrate', 'config')}), or ${pass('migrate', 'no-writetime')}.`;
   });
 }

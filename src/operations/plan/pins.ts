@@ -4,6 +4,7 @@ import { identify, isSameCluster } from '../../cql/catalog/identity.js';
 import type { Session } from '../../cql/session.js';
 import type { MigrationFiles } from '../../documents/migration-files.js';
 import type { MigrationRecord } from '../../model/record.js';
+import { advise, runCommand } from '../../support/advice.js';
 import { UsageError } from '../../support/errors.js';
 import type { Sides } from '../common/operation.js';
 import { SchemaReader } from './select-tables.js';
@@ -20,7 +21,7 @@ export async function checkClusters(
     const [pinned, now] = [record.clusters?.[role], found[role]];
     if (!pinned || !now || isSameCluster(pinned, now)) continue;
     throw new UsageError(
-      `The ${role} is not the cluster that was copied: the connection led to "${pinned.name}", and now leads to other nodes, of "${now.name}". Point it at the first again; if only its nodes were replaced, run: cqlferry repin ${record.id}`,
+      advise`The ${role} is not the cluster that was copied: the connection led to "${pinned.name}", and now leads to other nodes, of "${now.name}". Point it at the first again; if only its nodes were replaced, ${runCommand('repin', {}, record.id)}`,
     );
   }
   return found;

@@ -11,6 +11,7 @@ import type { TableMapping } from '../../model/plan.js';
 import type { SchemaStep } from '../../model/schema-step.js';
 import type { Spec } from '../../model/spec.js';
 import type { Measurement, SampleBudget, Source } from '../../sources/common/source.js';
+import type { Message } from '../../support/advice.js';
 import { PermanentError } from '../../support/errors.js';
 import type { SizeLimits, Target } from '../../targets/common/target.js';
 import type { Sides } from '../common/operation.js';
@@ -27,8 +28,8 @@ export interface TableSurvey {
   mapping: TableMapping;
   exists: boolean;
   steps: SchemaStep[];
-  blockers: string[];
-  warnings: string[];
+  blockers: Message[];
+  warnings: Message[];
 }
 
 export interface SurveyOptions extends Pick<TimeQuestion, 'planned' | 'collectionTtl'> {
@@ -102,7 +103,7 @@ export class Planner {
     mapping: TableMapping,
     budget: SampleBudget,
     lanes: number,
-  ): Promise<Measurement & { blockers: string[] }> {
+  ): Promise<Measurement & { blockers: Message[] }> {
     const measured = await this.source.measure(mapping, budget, lanes);
     const sizes = checkSizes(measured, this.target.limits);
     const expiry = measured.sample.hasUnknownExpiry ? [describeUnknownExpiry(mapping)] : [];

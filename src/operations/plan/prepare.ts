@@ -3,6 +3,7 @@ import type { Findings } from '../../model/check.js';
 import type { MigrationRecord } from '../../model/record.js';
 import { addAlerts, addWarnings, laneCount, noteTimeScope } from '../../model/record.js';
 import { sumCounts } from '../../model/tally.js';
+import { advise, distinct, joinMessages, runCommand } from '../../support/advice.js';
 import { UsageError } from '../../support/errors.js';
 import { recordWork } from '../../support/telemetry.js';
 import type { RunContext } from '../common/operation.js';
@@ -53,7 +54,7 @@ async function storePlan(context: RunContext): Promise<Partial<Draft>> {
   const previewed = takePreviewed(sides.target, record.spec);
   const draft = await draftPlan(sides, record.spec, QUICK_SAMPLE, laneCount(record), previewed);
   const blockers = draft.blockers.length > 0 ? draft.blockers : await probeWritetimes(draft, record.spec, true);
-  if (blockers.length > 0) throw new UsageError(blockers.join(' '));
+  if (blockers.length > 0) throw new UsageError(joinMessages(blockers));
   signal.throwIfAborted();
   // Two deliveries may sample differently. The first plan stands.
   await files.plan.replace(draft.plan, undefined);
@@ -103,14 +104,15 @@ export async function noteLateSchemaChanges(context: RunContext): Promise<Drift>
   const drift = await findDrift(context, await readPlan(context));
   const changes = [
     ...drift.growths.map(
-      ({ description }) => `The source gained ${description} during the copy; run sync to carry it over.`,
+      ({ description }) =>
+        advise`The source gained ${description} during the copy; ${runCommand('sync')} to carry it over.`,
     ),
     ...drift.stopped.map(({ message }) => message),
   ];
   // Noted before the plan changes, after which they would no longer be found.
   if (changes.length + drift.dropped.length > 0) {
     await files.updateRun(record.run.number, (stored) => {
-      stored.lateSchemaChanges = [...new Set([...stored.lateSchemaChanges, ...changes])];
+      stored.lateSchemaChanges = distinct([...stored.lateSchemaChanges, ...changes]);
       addAlerts(
         stored,
         drift.dropped.map(({ message }) => message),

@@ -10,12 +10,13 @@ import { quoteName } from '../../cql/types.js';
 import { isCounterTable } from '../../model/plan.js';
 import type { Spec } from '../../model/spec.js';
 import { KEY_ONLY_WRITETIME } from '../../rows/row-change.js';
+import type { Message } from '../../support/advice.js';
 import type { Target } from '../../targets/common/target.js';
 import type { Draft, DraftTable } from './draft-plan.js';
 
 /** The messages of the existing tables that refuse writetimes. */
-export async function probeWritetimes({ target, tables }: Draft, spec: Spec, mayWrite: boolean): Promise<string[]> {
-  const refusals: string[] = [];
+export async function probeWritetimes({ target, tables }: Draft, spec: Spec, mayWrite: boolean): Promise<Message[]> {
+  const refusals: Message[] = [];
   for (const table of spec.writetime ? tables.filter(({ exists }) => exists) : []) {
     const refusal = await probeWritetime(target, table, mayWrite);
     if (refusal) refusals.push(refusal);
@@ -32,7 +33,7 @@ async function probeWritetime(
   target: Target,
   { plan, sample }: DraftTable,
   mayWrite: boolean,
-): Promise<string | undefined> {
+): Promise<Message | undefined> {
   if (!target.writeStyle.mayRefuseWritetime || isCounterTable({ columns: plan.targetColumns })) return undefined;
   const layout = untimedLayout(plan.targetColumns.filter(isKey));
   const where = layout.columns.map((column) => `${quoteName(column.name)} = ?`).join(' AND ');

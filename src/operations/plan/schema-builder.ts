@@ -2,6 +2,7 @@ import { type Column, displayName, type TableDefinition } from '../../cql/schema
 import { type CqlType, innerTypes, parseType, quoteName, typesWithin } from '../../cql/types.js';
 import type { TargetColumn } from '../../model/plan.js';
 import type { SchemaStep } from '../../model/schema-step.js';
+import type { Message } from '../../support/advice.js';
 import { addColumnCql, addFieldCql, createTypeCql, describeLostMask, type UserType } from '../../targets/common/ddl.js';
 import type { SchemaOptions, SchemaSteps, Target } from '../../targets/common/target.js';
 import { CreationLimits } from './creation-limits.js';
@@ -13,7 +14,7 @@ export interface TableSchemaSteps {
   /** The columns to write, with the key that the table has on the target. */
   columns: TargetColumn[];
   steps: SchemaStep[];
-  blockers: string[];
+  blockers: Message[];
   warnings: string[];
 }
 

@@ -7,6 +7,7 @@ import type { Condition, TableMapping, TargetColumn } from '../../model/plan.js'
 import { isCounterTable } from '../../model/plan.js';
 import type { TableShape } from '../../model/shape-spec.js';
 import type { Spec } from '../../model/spec.js';
+import { advise, pass } from '../../support/advice.js';
 import { messageOf, UsageError } from '../../support/errors.js';
 import { parseIndexTarget } from '../../targets/common/ddl.js';
 import { isNamed, resolveName, suggest } from './select-tables.js';
@@ -135,7 +136,7 @@ function fitToRefusedTimes(spec: Spec, mapping: TableMapping): string[] {
 function refuseTimesOnCounters(name: string, shape: TableShape): void {
   if (shape.ttl || shape.writetime !== undefined || shape.writtenBetween) {
     throw new UsageError(
-      `The counters of ${name} have no writetime or TTL; remove ttl, writetime and writtenBetween from its shape, or pass --no-counters.`,
+      advise`The counters of ${name} have no writetime or TTL; remove ttl, writetime and writtenBetween from its shape, or ${pass('migrate', 'no-counters')}.`,
     );
   }
 }

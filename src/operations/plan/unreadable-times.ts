@@ -7,6 +7,8 @@ import { isCounter } from '../../cql/types.js';
 import type { TableMapping, TablePlan } from '../../model/plan.js';
 import type { TableShape } from '../../model/shape-spec.js';
 import { KEY_ONLY_WRITETIME } from '../../rows/row-change.js';
+import type { Message } from '../../support/advice.js';
+import { advise, option, pass } from '../../support/advice.js';
 
 export interface TimeQuestion {
   table: TableDefinition;
@@ -54,7 +56,7 @@ export async function decideUnreadableTimes(question: TimeQuestion): Promise<Tim
   return { ...rules, inventedTimes: { latestWritetime: String(latestWritetime), expiry, defaultTtl } };
 }
 
-export function describeUnknownExpiry(mapping: TableMapping): string {
+export function describeUnknownExpiry(mapping: TableMapping): Message {
   const name = displayName(mapping.source);
-  return `Rows of ${name} expire, it has no default TTL, and the source does not say whether ${untimedNames(mapping).join(', ')} expire with them; pass --collection-ttl ${name}=row to end them with their row's longest-lived cell, or --collection-ttl ${name}=none to keep them for ever.`;
+  return advise`Rows of ${name} expire, it has no default TTL, and the source does not say whether ${untimedNames(mapping).join(', ')} expire with them; ${pass('migrate', 'collection-ttl', `${name}=row`)} to end them with their row's longest-lived cell, or ${option('migrate', 'collection-ttl', `${name}=none`)} to keep them for ever.`;
 }

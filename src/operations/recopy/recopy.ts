@@ -4,6 +4,7 @@ import type { Plan, TablePlan } from '../../model/plan.js';
 import type { RunRequest } from '../../model/run.js';
 import type { RecopyOptions } from '../../model/spec.js';
 import { syncOptionsSchema } from '../../model/spec.js';
+import { advise, pass, runCommand } from '../../support/advice.js';
 import { UsageError } from '../../support/errors.js';
 import type { Operation, RunContext } from '../common/operation.js';
 import { endWith, readPlan } from '../common/operation.js';
@@ -26,12 +27,13 @@ export const recopy: Operation<RecopyRun> = {
     if (objectionToSync) throw new UsageError(objectionToSync);
     for (const table of namedTables(await readPlan(context), options.tables).values()) {
       const name = displayName(table.source);
-      if (record.excluded.includes(name)) throw new UsageError(`${name} is left out; first run exclude with --undo.`);
+      if (record.excluded.includes(name))
+        throw new UsageError(advise`${name} is left out; first ${runCommand('exclude', { undo: true })}.`);
       if (!(await planner.sourceSchema.table(table.source)))
         throw new UsageError(`${name} is no longer on the source.`);
       if (!options.drop && !(await planner.isKnownEmpty(table.target))) {
         throw new UsageError(
-          `${displayName(table.target)} holds rows on the target; drop or truncate it there, or pass --drop to have it dropped.`,
+          advise`${displayName(table.target)} holds rows on the target; drop or truncate it there, or ${pass('recopy', 'drop')} to have it dropped.`,
         );
       }
     }

@@ -9,6 +9,7 @@ import type { SchemaStep } from '../../model/schema-step.js';
 import type { RecopyOptions } from '../../model/spec.js';
 import { highest, toWritetime } from '../../rows/deltas/lifts.js';
 import { Tombstones } from '../../rows/deltas/tombstones.js';
+import { advise } from '../../support/advice.js';
 import { PermanentError } from '../../support/errors.js';
 import type { RunContext } from '../common/operation.js';
 import { awaitTable } from '../plan/apply-schema.js';
@@ -55,7 +56,7 @@ export async function replanTable(
   const measured =
     survey.blockers.length === 0 ? await planner.measure(survey.mapping, QUICK_SAMPLE, laneCount(record)) : undefined;
   const [blocker] = [...survey.blockers, ...(measured?.blockers ?? [])];
-  if (blocker) throw new PermanentError(`${name} cannot be copied again: ${blocker}`);
+  if (blocker) throw new PermanentError(advise`${name} cannot be copied again: ${blocker}`);
 
   const warnings = await runSchemaSteps(session, survey.steps, signal);
   await awaitTable(session, survey.mapping.target, signal);

@@ -10,6 +10,7 @@ import { addSamples } from '../../model/verification.js';
 import { mergeRows } from '../../rows/comparing/merge.js';
 import type { RowStream, StreamRow } from '../../rows/comparing/row-stream.js';
 import { Tombstones } from '../../rows/deltas/tombstones.js';
+import type { Advised } from '../../support/advised.js';
 import type { UnitTask } from '../common/pass.js';
 import { Staging } from '../common/staging.js';
 import { Difference } from '../ledger/difference.js';
@@ -32,7 +33,7 @@ export interface SegmentWork {
 export interface SegmentResult {
   entries: Map<Difference, LedgerEntry>;
   counts: Counts;
-  rejected?: RejectedRow[];
+  rejected?: Advised<RejectedRow>[];
   samples?: DifferenceSample[];
 }
 

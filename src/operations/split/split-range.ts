@@ -5,6 +5,7 @@ import type { Handover, SplitState, StagedPosition } from '../../model/pass-stat
 import { COPY_PASS } from '../../model/run.js';
 import type { RejectedRow } from '../../model/status-schema.js';
 import type { RowStream } from '../../rows/comparing/row-stream.js';
+import type { Advised } from '../../support/advised.js';
 import type { UnitTask } from '../common/pass.js';
 import { FIRST_ROW } from '../snapshot/chunk-stream.js';
 import { foldLayer } from '../snapshot/layer.js';
@@ -17,7 +18,7 @@ import { InheritedRejections, listRejected, readRejected } from './inherited-rej
 interface Piece {
   writer: SnapshotWriter;
   rows: number;
-  rejected: RejectedRow[];
+  rejected: Advised<RejectedRow>[];
   endsSubrange: boolean;
 }
 
@@ -84,7 +85,7 @@ async function takePiece(
   while (stream.needsFill) await stream.fill();
   const layout = stream.page?.layout;
   const writer = openWriter(layout);
-  const rejected: RejectedRow[] = [];
+  const rejected: Advised<RejectedRow>[] = [];
   let pageWithin: RowPage | undefined;
   let pageSeen: RowPage | undefined;
   for (let rows = 0; ; rows++) {

@@ -9,6 +9,7 @@ import { rowOf } from '../../rows/comparing/row-stream.js';
 import { carryOver } from '../../rows/deltas/carry-over.js';
 import type { Shaper } from '../../rows/shaping/shaper.js';
 import type { LiveRange } from '../../sources/common/source.js';
+import type { Advised } from '../../support/advised.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import type { UnitTask } from '../common/pass.js';
 import { Staging } from '../common/staging.js';
@@ -68,7 +69,7 @@ async function writeChanges(
   const entries = await ledger.write(decisions, tombstones);
 
   const counts = sumCounts({ rowsCompared: rowsRead });
-  const rejected: RejectedRow[] = [];
+  const rejected: Advised<RejectedRow>[] = [];
   for (const [position, { difference, isHeld }] of decisions.entries()) {
     const entry = entries[position]!;
     const kind = difference.kindOf(entry.delta);

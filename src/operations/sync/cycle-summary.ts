@@ -6,6 +6,8 @@ import type { OpenCycle, Outcome } from '../../model/run.js';
 import type { Cycle } from '../../model/status-schema.js';
 import type { Tally } from '../../model/tally.js';
 import { sumCounts } from '../../model/tally.js';
+import { joinMessages } from '../../support/advice.js';
+import type { Advised } from '../../support/advised.js';
 import { sumOf } from '../../support/sum.js';
 import { describeScans, noteOutlook } from '../changes/outlook.js';
 import type { Transition } from '../common/operation.js';
@@ -22,7 +24,7 @@ function changesOf({ inserts, updates, deletes, deletesHeld, rowsRejected }: Tal
 }
 
 /** A dry run reports what its scan counted. Any other cycle reports what reached the target. */
-export function summariseCycle(open: OpenCycle, plan: Plan, scan: Board, apply?: Board): Cycle {
+export function summariseCycle(open: OpenCycle, plan: Plan, scan: Board, apply?: Board): Advised<Cycle> {
   const { reading, options } = open;
   const { dryRun } = options;
   const perTable = scan.tables.map((scanned, position) => {
@@ -52,7 +54,7 @@ export function summariseCycle(open: OpenCycle, plan: Plan, scan: Board, apply?:
   };
 }
 
-export function closeCycle(cycle: Cycle): Transition {
+export function closeCycle(cycle: Advised<Cycle>): Transition {
   return (record) => {
     const { progress } = record.run;
     const { scanPass, isPartial, reading } = progress.cycle!;
@@ -73,7 +75,7 @@ export function closeCycle(cycle: Cycle): Transition {
   };
 }
 
-function noteTiming(record: MigrationRecord, cycle: Cycle, isAnyKeyed: boolean): void {
+function noteTiming(record: MigrationRecord, cycle: Advised<Cycle>, isAnyKeyed: boolean): void {
   const { durationSeconds, changedPartitions = 0, scans = [] } = cycle;
   const seconds = Math.max(0, durationSeconds - (record.changes?.latest?.seconds ?? 0));
   if (!isAnyKeyed) record.timings = { ...record.timings, scanSeconds: seconds };
@@ -81,8 +83,8 @@ function noteTiming(record: MigrationRecord, cycle: Cycle, isAnyKeyed: boolean):
     record.timings = { ...record.timings, secondsPerPartition: seconds / changedPartitions };
 }
 
-export function outcomeOfCycle({ complete, rowsRejected, problems }: Cycle): Outcome {
-  return complete ? { exitCode: rowsRejected > 0 ? 1 : 0 } : { exitCode: 3, error: problems.join(' ') };
+export function outcomeOfCycle({ complete, rowsRejected, problems }: Advised<Cycle>): Outcome {
+  return complete ? { exitCode: rowsRejected > 0 ? 1 : 0 } : { exitCode: 3, error: joinMessages(problems) };
 }
 
 /** Moves on the mark of each table that a cycle has carried over whole. The others are read again from their old one. */

@@ -9,6 +9,8 @@ import { isWindingUp, storedAs } from '../../model/run.js';
 import type { SyncOptions } from '../../model/spec.js';
 import type { Cycle } from '../../model/status-schema.js';
 import { sumCounts } from '../../model/tally.js';
+import { advise, runCommand } from '../../support/advice.js';
+import type { Advised } from '../../support/advised.js';
 import { UsageError } from '../../support/errors.js';
 import { planReading } from '../changes/reading.js';
 import { guardDeletes } from '../common/delete-guard.js';
@@ -48,7 +50,7 @@ export const APPLY: PassDefinition<RewriteState> = {
 };
 
 /** With `only`, the cycle is for the tables at those positions, and says nothing about the others. */
-export async function* syncCycle(run: StageRun, options: SyncOptions, only?: number[]): Stages<Cycle> {
+export async function* syncCycle(run: StageRun, options: SyncOptions, only?: number[]): Stages<Advised<Cycle>> {
   // The record has the newest first, and has forgotten the oldest if there were very many.
   const cycle = run.record.cycles[run.ahead.filter((stage) => stage === 'cycle').length - 1];
   if (!cycle || !takeFinished(run, 'cycle')) yield await openCycle(run, options, only);
@@ -93,7 +95,8 @@ async function openCycle(context: RunContext, options: SyncOptions, only?: numbe
 }
 
 async function closeScan(context: RunContext, scan: Board): Promise<Transition> {
-  const open = context.record.run.progress.cycle!;
+  const { request, progress } = context.record.run;
+  const open = progress.cycle!;
   const plan = await readPlan(context);
   const failures = await failuresInScope(context, plan, scan);
   const applies: number[] = [];
@@ -102,13 +105,13 @@ async function closeScan(context: RunContext, scan: Board): Promise<Transition> 
     const name = nameAt(plan, position);
     const { deletes, snapshotRows } = sumCounts(table.totals);
     const rows = Math.max(snapshotRows, open.reading?.keyed[position]?.rows ?? 0);
-    const objection = guardDeletes(name, { deletes, rows }, open.options.maxDeletePercent);
+    const objection = guardDeletes(name, { deletes, rows }, open.options.maxDeletePercent, request.kind);
     if (failures.inScope.has(position))
       problems.push(
-        `${name} could not be read in full, so it was left as it is (${failures.inScope.get(position)}); run sync again.`,
+        advise`${name} could not be read in full, so it was left as it is (${failures.inScope.get(position)!}); ${runCommand('sync')} again.`,
       );
     else if (failures.all.has(position)) continue;
-    else if (objection) problems.push(`${objection}, or else with --no-deletes. The table was left as it is.`);
+    else if (objection) problems.push(advise`${objection}. The table was left as it is.`);
     else if (hasChanges(table.totals)) applies.push(position);
   }
 
@@ -131,7 +134,7 @@ async function closeApply(context: RunContext, board: Board, pass: Pass): Promis
     const problems = Array.from(
       failures.inScope,
       ([position, error]) =>
-        `${nameAt(plan, position)} is stopped, as its changes could not all be written (${error}); run sync again.`,
+        advise`${nameAt(plan, position)} is stopped, as its changes could not all be written (${error}); ${runCommand('sync')} again.`,
     );
     return (stored) => {
       stored.run.progress.cycle!.problems.push(...problems);

@@ -3,6 +3,7 @@ import type { Plan } from '../../model/plan.js';
 import type { OpenVerification } from '../../model/run.js';
 import type { VerifyReport } from '../../model/status-schema.js';
 import { differencesFound } from '../../model/verification.js';
+import type { Advised } from '../../support/advised.js';
 import { mostKeysFor } from '../changes/changed-keys.js';
 import { noteOutlook } from '../changes/outlook.js';
 import type { Transition } from '../common/operation.js';
@@ -14,7 +15,7 @@ import type { Transition } from '../common/operation.js';
 export function markVerified(
   { reading }: OpenVerification,
   plan: Plan,
-  report: VerifyReport,
+  report: Advised<VerifyReport>,
   whole: Set<number>,
 ): Transition {
   const results = new Map(report.tables.map((table) => [table.name, table]));

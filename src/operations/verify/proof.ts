@@ -10,6 +10,8 @@ import type { VerifyReport } from '../../model/status-schema.js';
 import { sumCounts } from '../../model/tally.js';
 import { expiryToleranceOf } from '../../model/time-policy.js';
 import { differencesLeft } from '../../model/verification.js';
+import { advise, command, commandLine, distinct, type Message, runCommand } from '../../support/advice.js';
+import type { Advised } from '../../support/advised.js';
 import { sumOf } from '../../support/sum.js';
 import { describeScans } from '../changes/outlook.js';
 import type { RunContext } from '../common/operation.js';
@@ -29,9 +31,9 @@ export interface VerifiedBoards {
   repaired?: Board;
 }
 
-export function gapsOf({ growths, stopped }: Drift): string[] {
+export function gapsOf({ growths, stopped }: Drift): Message[] {
   const uncopied = growths.map(
-    ({ description }) => `The source has ${description}, which has not been copied; run sync.`,
+    ({ description }) => advise`The source has ${description}, which has not been copied; ${runCommand('sync')}.`,
   );
   return [...uncopied, ...stopped.map(({ message }) => message)];
 }
@@ -41,7 +43,7 @@ export async function buildProof(
   context: RunContext,
   open: OpenVerification,
   boards: VerifiedBoards,
-): Promise<{ report: VerifyReport; whole: Set<number> }> {
+): Promise<{ report: Advised<VerifyReport>; whole: Set<number> }> {
   const { record } = context;
   const { source, target } = await context.sides();
   const plan = await readPlan(context);
@@ -81,7 +83,7 @@ export async function buildProof(
 
   const schemas = [source.schemaSession, target.session].map((session) => new SchemaReader(session));
   const earlier = await describeEarlierProof(context, plan, open);
-  const report: VerifyReport = {
+  const report: Advised<VerifyReport> = {
     id: record.id,
     startedAt: open.startedAt,
     finishedAt: new Date().toISOString(),
@@ -93,7 +95,7 @@ export async function buildProof(
     proof: Object.keys(open.reading?.keyed ?? {}).length > 0 ? 'changes' : strategyOf(open).proof,
     scans: open.reading && open.options.changed ? describeScans(plan, open.reading) : undefined,
     tables,
-    gaps: [...new Set(gaps)],
+    gaps: distinct(gaps),
     notCompared: [
       ...earlier,
       ...(await listNotCompared(record, target, { compared, drift, wasInterrupted: open.wasInterrupted })),
@@ -103,8 +105,8 @@ export async function buildProof(
   return { report, whole };
 }
 
-function describeBusyCounters(table: string, rows: number): string {
-  return `${table} has counters (${rows} rows) that never rested long enough to be compared; run cutover --live at a quieter time, or hold their writers for a moment.`;
+function describeBusyCounters(table: string, rows: number): Message {
+  return advise`${table} has counters (${rows} rows) that never rested long enough to be compared; run ${command('cutover', { live: true })} at a quieter time, or hold their writers for a moment.`;
 }
 
 function isSweptWhole(table: BoardTable | undefined): table is BoardTable {
@@ -122,12 +124,12 @@ function requestUnitsOf(board: Board | undefined): number {
   return sumOf(board?.tables ?? [], ({ totals }) => totals.requestUnits ?? 0);
 }
 
-function describeUnread(table: string, error: string | undefined): string {
+function describeUnread(table: string, error: Message | undefined): Message {
   return error
-    ? `${table} could not be compared in full (${error}); fix the cause, or leave the table out with the exclude command.`
-    : `${table} was not compared; run verify again.`;
+    ? advise`${table} could not be compared in full (${error}); fix the cause, or leave the table out with ${command('exclude')}.`
+    : advise`${table} was not compared; ${runCommand('verify')} again.`;
 }
 
-function describeUnknownExpiries(id: string, table: string, rows: number): string {
-  return `${table} has rows (${rows}) that expire and hold collections whose TTL the source does not give, so their copies would stay for ever; choose with: cqlferry recopy ${id} --table ${table} --drop --collection-ttl row (or none).`;
+function describeUnknownExpiries(id: string, table: string, rows: number): Message {
+  return advise`${table} has rows (${rows}) that expire and hold collections whose TTL the source does not give, so their copies would stay for ever; choose with: ${commandLine('recopy', id, { table, drop: true, 'collection-ttl': 'row' })} (or none in place of row).`;
 }

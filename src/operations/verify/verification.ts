@@ -14,6 +14,8 @@ import type { Verification, VerifyReport } from '../../model/status-schema.js';
 import { sumCounts } from '../../model/tally.js';
 import { expiryToleranceOf } from '../../model/time-policy.js';
 import { differencesLeft } from '../../model/verification.js';
+import { advise, joinMessages, option } from '../../support/advice.js';
+import type { Advised } from '../../support/advised.js';
 import { PermanentError, UsageError } from '../../support/errors.js';
 import { sleep } from '../../support/time.js';
 import { planReading } from '../changes/reading.js';
@@ -36,9 +38,14 @@ import { verifyRange } from './verify-range.js';
 
 export const verify: Operation<Extract<RunRequest, { kind: 'verify' }>> = {
   async check({ record }, { options }) {
-    if (options.changed && options.sample < 100) throw new UsageError('Give either --changed or --sample, not both.');
+    if (options.changed && options.sample < 100)
+      throw new UsageError(
+        advise`Give either ${option('verify', 'changed')} or ${option('verify', 'sample')}, not both.`,
+      );
     if (options.changed && !record.changes)
-      throw new UsageError('--changed needs a watcher on each node of the source; start them, or verify without it.');
+      throw new UsageError(
+        advise`${option('verify', 'changed')} needs a watcher on each node of the source; start them, or verify without it.`,
+      );
   },
 
   async *stages(run, { options }) {
@@ -83,7 +90,7 @@ interface CutoverNeeds {
 
 interface VerificationResult {
   /** Undefined once a later verification of the same run has replaced it. */
-  report: VerifyReport | undefined;
+  report: Advised<VerifyReport> | undefined;
   wasInterrupted: boolean;
 }
 
@@ -133,8 +140,8 @@ async function openVerification(
   };
 }
 
-export function outcomeOf({ equal, gaps }: Verification): Outcome {
-  return { exitCode: equal ? 0 : 1, error: gaps?.join(' ') || undefined };
+export function outcomeOf({ equal, gaps }: Advised<Verification>): Outcome {
+  return { exitCode: equal ? 0 : 1, error: joinMessages(gaps ?? []) || undefined };
 }
 
 async function closeDigests(_context: RunContext, board: Board, pass: Pass): Promise<Transition> {
@@ -159,9 +166,9 @@ async function closeComparing(context: RunContext, board: Board): Promise<Transi
     const name = nameAt(plan, position);
     const rows = Math.max(counts.rowsOnTarget, open.reading?.keyed[position]?.rows ?? 0);
     const losses = { deletes: options.deleteExtra ? counts.extra : 0, rows };
-    const objection = guardDeletes(name, losses, options.maxDeletePercent);
+    const objection = guardDeletes(name, losses, options.maxDeletePercent, context.record.run.request.kind);
     if (objection) {
-      verification.gaps.push(`${objection}.`);
+      verification.gaps.push(advise`${objection}.`);
       verification.guarded.push(position);
     }
     if (countToRepair(counts, verification, position) > 0) repairs.push(position);
@@ -186,7 +193,7 @@ async function closeRepair(context: RunContext, board: Board, pass: Pass): Promi
   if (failures.size > 0 && !isWindingUp(pass)) {
     const gaps = Array.from(
       failures,
-      ([position, error]) => `${nameAt(plan, position)} could not be repaired in full (${error}).`,
+      ([position, error]) => advise`${nameAt(plan, position)} could not be repaired in full (${error}).`,
     );
     return (stored) => {
       stored.run.progress.verification!.gaps.push(...gaps);
@@ -233,7 +240,7 @@ async function conclude(
   };
 }
 
-function noteTiming(record: MigrationRecord, { startedAt, finishedAt }: VerifyReport): void {
+function noteTiming(record: MigrationRecord, { startedAt, finishedAt }: Advised<VerifyReport>): void {
   record.timings = { ...record.timings, verifySeconds: (Date.parse(finishedAt) - Date.parse(startedAt!)) / 1000 };
 }
 

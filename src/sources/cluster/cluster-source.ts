@@ -10,6 +10,8 @@ import { displayName } from '../../cql/schema.js';
 import type { Session } from '../../cql/session.js';
 import type { TableMapping, TablePlan } from '../../model/plan.js';
 import { Shaper } from '../../rows/shaping/shaper.js';
+import type { Message } from '../../support/advice.js';
+import { advise, command } from '../../support/advice.js';
 import { PermanentError, UsageError } from '../../support/errors.js';
 import type {
   GrowthQuestion,
@@ -39,7 +41,7 @@ const GROWTH_SAMPLE: SampleBudget = { rows: 1000, bytes: 2 << 20 };
 export class ClusterSource implements Source {
   readonly repeatsKeys = false;
   readonly schemaSession: Session;
-  readonly objectionToSync?: string;
+  readonly objectionToSync?: Message;
 
   private readonly access: SourceAccess;
   private readonly lessons = new Map<number, TableLessons>();
@@ -53,8 +55,7 @@ export class ClusterSource implements Source {
     this.schemaSession = cluster;
     this.access = new SourceAccess(cluster, setting.requestUnits);
     if (!cluster.traits.hasKnownTokens)
-      this.objectionToSync =
-        'A sync needs a source that gives rows in a known order, which Cosmos DB does not; use verify --repair --delete-extra instead.';
+      this.objectionToSync = advise`A sync needs a source that gives rows in a known order, which Cosmos DB does not; use ${command('verify', { repair: true, 'delete-extra': true })} instead.`;
   }
 
   timesOf(table: TableDefinition, known?: LayoutColumn[]): Promise<LayoutColumn[]> {

@@ -11,6 +11,7 @@ import type { TableMapping, TablePlan } from '../../model/plan.js';
 import type { Cursor, Span, Unit } from '../../model/unit.js';
 import type { Shaper } from '../../rows/shaping/shaper.js';
 import type { Store } from '../../store/store.js';
+import type { Message } from '../../support/advice.js';
 import type { RequestUnitCap, Target } from '../../targets/common/target.js';
 
 /** Rows ready to be staged or compared, and the place after them. */
@@ -145,7 +146,7 @@ export interface Source {
   /** True when a later row replaces an earlier one with the same key. */
   readonly repeatsKeys: boolean;
   /** Why it cannot be synced, with what to do instead. */
-  readonly objectionToSync?: string;
+  readonly objectionToSync?: Message;
   /** The table's columns, and whether the source gives the times of each. It need not ask again for those `known`. */
   timesOf(table: TableDefinition, known?: LayoutColumn[]): Promise<LayoutColumn[]>;
   /** Samples a table and cuts it into ranges. */

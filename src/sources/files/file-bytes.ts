@@ -4,6 +4,7 @@ import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { SPOOL_PREFIX, STORE_PREFIX } from '../../formats/common/import-spec.js';
 import type { Store } from '../../store/store.js';
+import { advise, option } from '../../support/advice.js';
 import { UsageError } from '../../support/errors.js';
 import { readSpool } from './spool.js';
 
@@ -33,7 +34,7 @@ async function* storedBytes(file: string, stamp: string | undefined, store: Stor
   const now = await statFile(file);
   if (stamp && stamp !== now.stamp)
     throw new UsageError(
-      `${file} has changed since its import began; to import it as it is now, run the import with --again.`,
+      advise`${file} has changed since its import began; to import it as it is now, run the import with ${option('import', 'again')}.`,
     );
   yield* createReadStream(file);
 }

@@ -6,6 +6,7 @@ import { isCounter } from '../../cql/types.js';
 import type { ImportSpec } from '../../formats/common/import-spec.js';
 import type { TableMapping, TablePlan } from '../../model/plan.js';
 import { isAtEnd } from '../../model/unit.js';
+import { advise, option } from '../../support/advice.js';
 import { PermanentError } from '../../support/errors.js';
 import type { Measurement, RangeReader, RangeRequest, Source, SourceSetting } from '../common/source.js';
 import { unsampled } from '../common/source.js';
@@ -84,7 +85,7 @@ export class FileSource implements Source {
     const namesOf = (columns: Column[]): string => JSON.stringify(columns.map(({ name }) => name).sort());
     if (table && namesOf(table.columns) === namesOf(planned.columns)) return table;
     throw new PermanentError(
-      `The table ${displayName(planned.source)} changed during the import; run the import with --again`,
+      advise`The table ${displayName(planned.source)} changed during the import; run the import with ${option('import', 'again')}`,
     );
   }
 }

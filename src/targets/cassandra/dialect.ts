@@ -8,6 +8,8 @@ import {
 } from '../../cql/schema.js';
 import { formatType, typesWithin } from '../../cql/types.js';
 import type { DdlStatement, SchemaStep } from '../../model/schema-step.js';
+import type { Message } from '../../support/advice.js';
+import { advise, option, pass } from '../../support/advice.js';
 import {
   createIndexCql,
   createKeyspaceCql,
@@ -42,8 +44,8 @@ export class CassandraDialect implements Dialect {
     return { cql: createKeyspaceCql(name, { class: 'NetworkTopologyStrategy', ...Object.fromEntries(replicas) }) };
   }
 
-  keyspaceBlockers(name: string, options: SchemaOptions, { guardrails, release }: Server): string[] {
-    const blockers: string[] = [];
+  keyspaceBlockers(name: string, options: SchemaOptions, { guardrails, release }: Server): Message[] {
+    const blockers: Message[] = [];
     if (release && name.length > LONGEST_NAME)
       blockers.push(
         `The target takes keyspace names of at most ${LONGEST_NAME} characters; give ${name} a shorter one.`,
@@ -54,7 +56,7 @@ export class CassandraDialect implements Dialect {
       if (count >= fewest && count <= most) continue;
       const [bound, limit] = count < fewest ? ['minimum', fewest] : ['maximum', most];
       blockers.push(
-        `The keyspace ${name} would have a replication factor of ${count} in ${dataCenter}, and the target's guardrail ${bound}_replication_factor_fail_threshold is ${limit}; pass --replication ${dataCenter}:${limit}.`,
+        advise`The keyspace ${name} would have a replication factor of ${count} in ${dataCenter}, and the target's guardrail ${bound}_replication_factor_fail_threshold is ${limit}; ${pass('migrate', 'replication', `${dataCenter}:${limit}`)}.`,
       );
     }
     return blockers;
@@ -95,18 +97,18 @@ export class CassandraDialect implements Dialect {
     return [];
   }
 
-  creationBlockers(table: TableSchema, added: Column[], server: Server): string[] {
+  creationBlockers(table: TableSchema, added: Column[], server: Server): Message[] {
     const name = displayName(table);
     const blockers = added.flatMap((column) => {
       const reasons = typesWithin(column.type).map((type) => whyNotType(type, server));
       const reason = whyNotUnfrozen(column.type, server) ?? reasons.find(Boolean);
       if (!reason) return [];
-      return `The column ${column.name} of ${name} is a ${formatType(column.type)}, and ${reason}; change the target, or leave out the column (excludeColumns in --config) or the table (--exclude-table).`;
+      return advise`The column ${column.name} of ${name} is a ${formatType(column.type)}, and ${reason}; change the target, or leave out the column (excludeColumns in ${option('migrate', 'config')}) or the table (${option('migrate', 'exclude-table')}).`;
     });
     const tooWide = added.length > 0 && byThreshold('columns_per_table_fail_threshold', table.columns.length, server);
     if (tooWide)
       blockers.push(
-        `The table ${name} has ${table.columns.length} columns, and ${tooWide}; raise that, or leave columns out (excludeColumns in --config).`,
+        advise`The table ${name} has ${table.columns.length} columns, and ${tooWide}; raise that, or leave columns out (excludeColumns in ${option('migrate', 'config')}).`,
       );
     if (server.isBefore([4, 0]) && table.name.length > LONGEST_NAME)
       blockers.push(

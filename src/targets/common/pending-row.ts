@@ -1,13 +1,15 @@
 import { routingKey } from '../../cql/ring.js';
 import type { Replicas } from '../../cql/session.js';
 import type { RowChange } from '../../rows/row-change.js';
+import type { Message } from '../../support/advice.js';
+import { AdvisingError } from '../../support/errors.js';
 import { sumOf } from '../../support/sum.js';
 
 export type RowOutcome =
   | { kind: 'written' }
   /** Nothing of the row was left to write. */
   | { kind: 'expired' }
-  | { kind: 'rejected'; reason: string };
+  | { kind: 'rejected'; reason: Message };
 
 export const WRITTEN: RowOutcome = { kind: 'written' };
 
@@ -31,7 +33,7 @@ export interface Batch extends Routing {
 }
 
 /** The target will not hold this row. The message says why, for the list of rejected rows. */
-export class RowRejection extends Error {
+export class RowRejection extends AdvisingError {
   override name = 'RowRejection';
 }
 

@@ -1,3 +1,5 @@
+import type { Message } from '../../support/advice.js';
+
 export interface ThroughputPlan {
   throughput?: number;
   finalThroughput?: number;
@@ -26,6 +28,6 @@ export interface Provisioning {
   /** The most that one physical partition serves. */
   readonly partitionRuPerSecond: number;
   partitioningOf(table: SizedTable, plan: ThroughputPlan): Partitioning;
-  blockersOf(tables: SizedTable[], plan: ThroughputPlan): string[];
-  warningsOf(tables: SizedTable[], plan: ThroughputPlan): string[];
+  blockersOf(tables: SizedTable[], plan: ThroughputPlan): Message[];
+  warningsOf(tables: SizedTable[], plan: ThroughputPlan): Message[];
 }

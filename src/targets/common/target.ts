@@ -5,6 +5,7 @@ import type { RowPage } from '../../cql/rows/page.js';
 import type { Column, TableDefinition, TableName, TableSchema } from '../../cql/schema.js';
 import type { Session } from '../../cql/session.js';
 import type { SchemaStep } from '../../model/schema-step.js';
+import type { Message } from '../../support/advice.js';
 import type { RateLimiter } from '../../support/rate-limiter.js';
 import type { Batch, PendingRow, Routing } from './pending-row.js';
 import type { Provisioning } from './provisioning.js';
@@ -36,10 +37,10 @@ export interface Dialect {
   /** Undefined where throughput is not provisioned. */
   setThroughput?(table: TableName, throughput: Throughput): string;
   /** Reasons why this table cannot be copied at all, each with its fix. */
-  blockersOf(table: TableSchema, options: SchemaOptions): string[];
+  blockersOf(table: TableSchema, options: SchemaOptions): Message[];
   /** The same for creating a table or adding columns to it, where that depends on the version or on settings. */
-  creationBlockers?(table: TableSchema, added: Column[], server: Server): string[];
-  keyspaceBlockers?(name: string, options: SchemaOptions, server: Server): string[];
+  creationBlockers?(table: TableSchema, added: Column[], server: Server): Message[];
+  keyspaceBlockers?(name: string, options: SchemaOptions, server: Server): Message[];
 }
 
 export interface SizeLimits {
@@ -108,7 +109,7 @@ export interface Target {
   /** Undefined where nothing is billed. */
   budgetShareOf?(table: TableName): BudgetShare;
   /** The message for an error that every row of the table would get; undefined if it may be this row's fault. */
-  explainTableFault(error: CqlError, table: TableName): string | undefined;
+  explainTableFault(error: CqlError, table: TableName): Message | undefined;
   /** The request units that one write of this size is expected to cost; undefined where nothing is billed. */
   estimateCharge?(bytes: number): number;
 }

@@ -2,6 +2,8 @@ import type { Gate } from '../../cql/channel.js';
 import type { CqlError } from '../../cql/errors.js';
 import { displayName, type TableName } from '../../cql/schema.js';
 import type { Session } from '../../cql/session.js';
+import type { Message } from '../../support/advice.js';
+import { advise, pass } from '../../support/advice.js';
 import type { BatchCeiling } from '../common/batch-ceiling.js';
 import type { Batcher, BudgetShare, RequestUnitCap, SizeLimits, Target, WriteStyle } from '../common/target.js';
 import { newBatchCeiling, PartitionBatcher } from './batcher.js';
@@ -53,9 +55,9 @@ export class CosmosTarget implements Target {
     return this.pacingOf(table).governor.pacerFor();
   }
 
-  explainTableFault(error: CqlError, table: TableName): string | undefined {
+  explainTableFault(error: CqlError, table: TableName): Message | undefined {
     if (!/cosmosdb_cell_level_timestamp|timestamp not supported/i.test(error.detail)) return undefined;
-    return `The table ${displayName(table)} on the target was made without the cell-level flags, so it cannot keep writetimes; either drop it and let cqlferry recreate it (WITH ${CELL_LEVEL_FLAGS.join(' AND ')}), or pass --no-writetime.`;
+    return advise`The table ${displayName(table)} on the target was made without the cell-level flags, so it cannot keep writetimes; either drop it and let cqlferry recreate it (WITH ${CELL_LEVEL_FLAGS.join(' AND ')}), or ${pass('migrate', 'no-writetime')}.`;
   }
 
   estimateCharge(bytes: number): number {

@@ -8,6 +8,8 @@ import {
 } from '../../cql/schema.js';
 import { type CqlType, formatType, typesWithin } from '../../cql/types.js';
 import type { SchemaStep } from '../../model/schema-step.js';
+import type { Message } from '../../support/advice.js';
+import { advise, option } from '../../support/advice.js';
 import {
   createIndexCql,
   createKeyspaceCql,
@@ -93,13 +95,13 @@ export const cosmosDialect: Dialect = {
   setThroughput: (table: TableName, throughput: Throughput): string =>
     `ALTER TABLE ${qualifiedName(table)} WITH ${throughputOption(throughput)}`,
 
-  blockersOf(table: TableSchema, { heldTypes }: SchemaOptions): string[] {
+  blockersOf(table: TableSchema, { heldTypes }: SchemaOptions): Message[] {
     const unsupported = table.columns.filter((column) =>
       typesWithin(column.type).some((type) => isUnsupported(type, heldTypes)),
     );
     return unsupported.map(
       (column) =>
-        `The column ${column.name} of ${displayName(table)} is a ${formatType(column.type)}, which Cosmos DB cannot hold; leave out the column (excludeColumns in --config) or the table (--exclude-table).`,
+        advise`The column ${column.name} of ${displayName(table)} is a ${formatType(column.type)}, which Cosmos DB cannot hold; leave out the column (excludeColumns in ${option('migrate', 'config')}) or the table (${option('migrate', 'exclude-table')}).`,
     );
   },
 };

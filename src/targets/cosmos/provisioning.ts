@@ -1,5 +1,7 @@
 // Cosmos DB's documented rules for provisioned throughput.
 
+import type { Message } from '../../support/advice.js';
+import { advise, option, pass } from '../../support/advice.js';
 import type { Partitioning, Provisioning, SizedTable, ThroughputPlan } from '../common/provisioning.js';
 import { PHYSICAL_PARTITION_RU } from './charges.js';
 
@@ -33,7 +35,7 @@ function partitioningOf({ bytes, exists }: SizedTable, plan: ThroughputPlan): Pa
   return { physicalPartitions, finalRuPerPartition };
 }
 
-function blockersOf(tables: SizedTable[], plan: ThroughputPlan): string[] {
+function blockersOf(tables: SizedTable[], plan: ThroughputPlan): Message[] {
   const { finalThroughput, throughput } = plan;
   const largest = tables.reduce((a, b) => (b.bytes > a.bytes ? b : a));
   const [byPeak, floor] = [floorOf(plan, 0), floorOf(plan, largest.bytes)];
@@ -41,19 +43,23 @@ function blockersOf(tables: SizedTable[], plan: ThroughputPlan): string[] {
   const [cause, cure] =
     floor > byPeak
       ? [`With about ${Math.ceil(largest.bytes / GB)} GB in it, ${largest.name}`, '']
-      : [`After a peak of ${throughput} RU/s a table`, ', or a lower --throughput'];
-  return [`${cause} cannot go below ${floor} RU/s; pass --final-throughput ${floor} or more${cure}.`];
+      : [`After a peak of ${throughput} RU/s a table`, advise`, or a lower ${option('migrate', 'throughput')}`];
+  return [
+    advise`${cause} cannot go below ${floor} RU/s; ${pass('migrate', 'final-throughput', floor)} or more${cure}.`,
+  ];
 }
 
-function adviseOnPeak(tables: SizedTable[], plan: ThroughputPlan): string[] {
+function adviseOnPeak(tables: SizedTable[], plan: ThroughputPlan): Message[] {
   const { throughput, finalThroughput, autoscale } = plan;
   if (throughput === undefined) return [];
-  const warnings: string[] = [];
+  const warnings: Message[] = [];
   const floor = floorOf(plan, 0);
   if (floor > floorOf({ autoscale }, 0))
     warnings.push(`A peak of ${throughput} RU/s raises each table's minimum for good, to at least ${floor} RU/s.`);
   if (finalThroughput === undefined)
-    warnings.push('No --final-throughput is given, so the tables stay at the load throughput, and are billed for it.');
+    warnings.push(
+      advise`No ${option('migrate', 'final-throughput')} is given, so the tables stay at the load throughput, and are billed for it.`,
+    );
   if (throughput > DEFAULT_QUOTA_RU)
     warnings.push(`A table gets at most ${DEFAULT_QUOTA_RU} RU/s unless Azure support has raised the account's quota.`);
 
@@ -67,7 +73,7 @@ function adviseOnPeak(tables: SizedTable[], plan: ThroughputPlan): string[] {
   const fewest = Math.min(...tables.map((table) => partitioningOf(table, plan).finalRuPerPartition));
   if (fewest < STARVED_PARTITION_RU) {
     warnings.push(
-      `Physical partitions never merge, so after the load one may have as little as ${fewest} RU/s; choose a lower --throughput or a higher --final-throughput.`,
+      advise`Physical partitions never merge, so after the load one may have as little as ${fewest} RU/s; choose a lower ${option('migrate', 'throughput')} or a higher ${option('migrate', 'final-throughput')}.`,
     );
   }
   return warnings;

@@ -1,6 +1,7 @@
 import { CqlError } from '../../cql/errors.js';
 import type { Row } from '../../cql/rows/row.js';
 import type { RowChange } from '../../rows/row-change.js';
+import { advise, commandLine } from '../../support/advice.js';
 import { sleep } from '../../support/time.js';
 import { RowRejection } from '../common/pending-row.js';
 import { haveSameValues } from './list-plan.js';
@@ -24,8 +25,7 @@ const FIRST_WAIT_MS = 50;
 const LOOKS_AT_UNMOVED_COUNTERS = 3;
 const POSITION_IS_GONE = /out of bound|list which is null/i;
 
-const SWALLOWED =
-  'The target takes the write to its counters and does not apply it, as happens to a counter that was once deleted there; copy the table again with cqlferry recopy';
+const SWALLOWED = advise`The target takes the write to its counters and does not apply it, as happens to a counter that was once deleted there; copy the table again with ${commandLine('recopy')}`;
 
 /**
  * Brings one row with lists or counters to its wanted state. Their writes depend on what was read, and another writer

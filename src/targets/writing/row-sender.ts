@@ -10,6 +10,7 @@ import { displayName, type TableName } from '../../cql/schema.js';
 import type { Ability } from '../../model/abilities.js';
 import type { TimePolicy } from '../../model/time-policy.js';
 import { hasMixedTimes, type RowChange } from '../../rows/row-change.js';
+import type { Message } from '../../support/advice.js';
 import { KeyedQueue } from '../../support/concurrency.js';
 import { PermanentError } from '../../support/errors.js';
 import { sumOf } from '../../support/sum.js';
@@ -102,8 +103,8 @@ export class RowSender {
   }
 
   /** Throws the error on unless it can be the fault of a row. */
-  reasonToReject(error: unknown): string {
-    if (error instanceof RowRejection) return error.message;
+  reasonToReject(error: unknown): Message {
+    if (error instanceof RowRejection) return error.said;
     if (!(error instanceof CqlError)) throw error;
     const tableFault = this.options.target.explainTableFault(error, this.options.table);
     if (tableFault) throw new PermanentError(tableFault);

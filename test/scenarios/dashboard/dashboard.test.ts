@@ -188,6 +188,25 @@ describe.skipIf(!CHROMIUM)('the dashboard in Chromium', () => {
     await page.getByRole('button', { name: 'Verify' }).waitFor();
   });
 
+  test('advice that was stored, and advice in a refusal, name the controls', async () => {
+    const [keyspace, { url }] = [await keyspaceOfItems(3), await app()];
+    const api = httpClient(url);
+    await api.post('migrations', { id: 'm', source: 'source', target: 'target', keyspaces: [keyspace] });
+    await api.ended('m');
+    await api.post('migrations/m/cutover', {});
+    await api.ended('m');
+    await target.script(keyspace, 'DROP TABLE items;');
+    await api.post('migrations/m/sync', { afterCutover: true });
+    expect((await api.ended('m')).error).toContain(`cqlferry exclude m --table ${keyspace}.items`);
+    const page = await open(`${url}/api/dashboard#/migrations/m`);
+    await page.getByText(`choose ${keyspace}.items under Tables and press Leave out`).waitFor();
+    page.once('dialog', (dialog) => dialog.accept());
+    await page.getByText('Compare or write again').click();
+    await page.getByRole('button', { name: 'Sync' }).click();
+    await page.getByRole('alert').getByText('tick “Write after the cut-over”').waitFor();
+    expect(await page.locator('body').innerText()).not.toMatch(/ --[a-z]/);
+  });
+
   test('cancel asks first', async () => {
     const [keyspace, cosmos] = [await keyspaceOfItems(3000), await simulator({ ruPerSecond: 400 })];
     const { url } = await app({ env: { CQLFERRY_CONNECTION_TARGET: cosmos.url } });

@@ -64,6 +64,16 @@ test('the delete guard, a stray row, and a table that has stopped', async () => 
   expect(await differences(source, target, keyspace)).toEqual([]);
 });
 
+test('a cut-over that the delete guard stops advises only what cutover takes', async () => {
+  const [keyspace, { run, migrate }] = [await keyspaceOfItems(60), operator()];
+  await migrate(keyspace);
+  await source.script(keyspace, `DELETE FROM items WHERE id IN (${idList(40)});`);
+  expect((await run('sync m')).said).toContain('or else with --no-deletes');
+  const guarded = await run('cutover m');
+  expect(guarded).toMatchObject({ code: 1, said: expect.not.stringContaining('--no-deletes') });
+  expect((await run(`cutover m ${/--max-delete-percent \d+/.exec(guarded.said)}`)).code).toBe(0);
+});
+
 test('rejected rows, and a table that is to be left out', async () => {
   const keyspace = await keyspaceWith(
     `${ITEMS}\nCREATE TABLE kept (id int PRIMARY KEY);\nINSERT INTO items (id, name) VALUES (1, 'poison');`,

@@ -1,6 +1,7 @@
 import { intBytes } from '../../../cql/bytes.js';
 import { NEVER, sameExpiry } from '../../../cql/rows/row.js';
 import { FALLBACKS } from '../../../model/abilities.js';
+import { advise, option } from '../../../support/advice.js';
 import { nowInSeconds } from '../../../support/time.js';
 import type { ScratchPartition } from '../scratch/scratch-partition.js';
 import { changing, FIRST, LATER, NO_DELETES, type Trial } from './trial.js';
@@ -105,7 +106,7 @@ async function addToCounter(scratch: ScratchPartition, amount: bigint): Promise<
 export const COUNTER_TRIALS: Trial[] = [
   {
     name: 'addToCounter',
-    consequence: 'Tables of counters cannot be copied; --no-counters leaves them out.',
+    consequence: advise`Tables of counters cannot be copied; ${option('migrate', 'no-counters')} leaves them out.`,
     async run(scratch) {
       await addToCounter(scratch, 5n);
       await addToCounter(scratch, -2n);

@@ -1,11 +1,12 @@
+import type { Message } from '../../../support/advice.js';
 import type { Literals, ScratchPartition } from '../scratch/scratch-partition.js';
 
 export interface Trial {
   name: string;
   /** What cqlferry does where this fails. */
-  fallback?: string;
+  fallback?: Message;
   /** What follows where it fails and there is no fallback. */
-  consequence?: string;
+  consequence?: Message;
   needsUserType?: boolean;
   /** Gives whether the target then holds what Cassandra would. */
   run(scratch: ScratchPartition): Promise<boolean>;

@@ -1,0 +1,149 @@
+// Advice is a sentence of text and actions. The command line, the dashboard and the report each word the actions.
+
+/** By command, the options that advice may name. */
+export const ADVISED_OPTIONS = {
+  migrate: [
+    'again',
+    'collection-ttl',
+    'config',
+    'exclude-table',
+    'final-throughput',
+    'no-counters',
+    'no-writetime',
+    'replication',
+    'target-consistency',
+    'throughput',
+  ],
+  import: ['again'],
+  sync: ['after-cutover', 'max-delete-percent', 'no-deletes'],
+  verify: ['after-cutover', 'changed', 'delete-extra', 'max-delete-percent', 'repair', 'sample'],
+  cutover: ['after-cutover', 'live', 'max-delete-percent'],
+  recopy: ['after-cutover', 'collection-ttl', 'drop', 'table'],
+  exclude: ['table', 'undo'],
+  limit: ['max-rejected-rows'],
+  repin: [],
+  clean: [],
+} as const;
+
+export type CommandName = keyof typeof ADVISED_OPTIONS;
+export type OptionOf<Name extends CommandName> = (typeof ADVISED_OPTIONS)[Name][number];
+/** Only what every one of these commands takes. */
+type SharedOption<Name extends CommandName> = keyof { [Each in Name]: Record<OptionOf<Each>, true> }[Name];
+type Value = string | number | boolean;
+type Options<Name extends CommandName> = { [Option in SharedOption<Name>]?: Value };
+
+export interface Action {
+  /** How it stands in its sentence. The functions below give an example of each. */
+  form: 'run' | 'command' | 'commandLine' | 'pass' | 'option';
+  command: CommandName;
+  /** The migration, where the command is to be given whole. */
+  id?: string;
+  options: Record<string, Value>;
+}
+
+export interface Advice {
+  /** In the command line's words. */
+  text: string;
+  parts: (string | Action)[];
+}
+
+/** `symbol` is only pretended, so that the compiler refuses a message in a plain template, which would lose it. */
+export type Message = string | (Advice & symbol);
+
+function action(form: Action['form'], command: CommandName, given: object, id?: string): Action {
+  return {
+    form,
+    command,
+    id,
+    options: Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)),
+  };
+}
+
+/** "run verify with --repair". An option that is false reads "without". */
+export function runCommand<Name extends CommandName>(name: Name, options: Options<Name> = {}, id?: string): Action {
+  return action('run', name, options, id);
+}
+
+/** "verify --repair", or "the exclude command". */
+export function command<Name extends CommandName>(name: Name, options: Options<Name> = {}): Action {
+  return action('command', name, options);
+}
+
+/** "cqlferry exclude ID --table T", to be pasted. */
+export function commandLine<Name extends CommandName>(name: Name, id?: string, options: Options<Name> = {}): Action {
+  return action('commandLine', name, options, id);
+}
+
+/** "pass --throughput 400". */
+export function pass<Name extends CommandName>(name: Name, key: SharedOption<Name>, value: Value = true): Action {
+  return action('pass', name, { [key]: value });
+}
+
+/** "--throughput 400". */
+export function option<Name extends CommandName>(name: Name, key: SharedOption<Name>, value: Value = true): Action {
+  return action('option', name, { [key]: value });
+}
+
+export function flagsOf({ options }: Action): string[] {
+  const given = Object.entries(options).filter(([, value]) => value !== false);
+  return given.map(([key, value]) => (value === true ? `--${key}` : `--${key} ${value}`));
+}
+
+/** `complete` makes a command ready to be pasted. */
+export function plainWords(action: Action, complete = (line: string): string => `cqlferry ${line}`): string {
+  const { form, command, id, options } = action;
+  const flags = flagsOf(action).join(' ');
+  const line = [command, id, flags].filter(Boolean).join(' ');
+  switch (form) {
+    case 'run': {
+      if (id) return `run: ${complete(line)}`;
+      const unwanted = Object.keys(options).filter((key) => options[key] === false);
+      return `run ${command}${flags && ` with ${flags}`}${unwanted.map((key) => ` without --${key}`).join('')}`;
+    }
+    case 'command':
+      return flags ? line : `the ${command} command`;
+    case 'commandLine':
+      return id ? complete(line) : `cqlferry ${line}`;
+    case 'pass':
+      return `pass ${flags}${options['after-cutover'] ? ' (afterCutover over HTTP)' : ''}`;
+    case 'option':
+      return flags;
+  }
+}
+
+/** A tag for templates. A string is always text, whatever it says. */
+export function advise(texts: TemplateStringsArray, ...values: (Message | Action | number)[]): Message {
+  return sentenceOf(texts.flatMap((text, position) => [text, values[position] ?? '']));
+}
+
+export function joinMessages(messages: Message[]): Message {
+  return sentenceOf(messages.flatMap((message, position) => (position > 0 ? [' ', message] : [message])));
+}
+
+export function sentenceOf(pieces: (Message | Action | number)[]): Message {
+  const parts: Advice['parts'] = [];
+  for (const part of pieces.flatMap<string | number | Action>((piece) => (isAdvice(piece) ? piece.parts : piece))) {
+    const last = parts.at(-1);
+    if (typeof part === 'object') parts.push(part);
+    else if (typeof last === 'string') parts[parts.length - 1] = last + part;
+    else if (part !== '') parts.push(String(part));
+  }
+  const text = wordParts(parts, plainWords);
+  return parts.every((part) => typeof part === 'string') ? text : ({ text, parts } as Message);
+}
+
+export function isAdvice(value: unknown): value is Advice {
+  return Array.isArray((value as Advice | undefined)?.parts);
+}
+
+export function wordParts(parts: Advice['parts'], words: (action: Action) => string): string {
+  return parts.map((part) => (typeof part === 'string' ? part : words(part))).join('');
+}
+
+export function textOf(message: Message): string {
+  return typeof message === 'string' ? message : message.text;
+}
+
+export function distinct(messages: Message[]): Message[] {
+  return [...new Map(messages.map((message) => [textOf(message), message])).values()];
+}
