@@ -4,14 +4,17 @@ import { expect, test } from 'vitest';
 import { servers } from '../rig/stage.js';
 import { hasPython, run, scratchFolder } from '../rig/tools.js';
 
-test.skipIf(!hasPython())('a tiny run of each benchmark suite works, and checks its rows', async () => {
+// It starts dozens of processes in turn, beside the tests of other files.
+const options = { skip: !hasPython(), timeout: 600_000 };
+
+test('a tiny run of each benchmark suite works, and checks its rows', options, async ({ signal }) => {
   const folder = scratchFolder('bench');
   const [addresses, chart] = [join(folder, 'servers.json'), join(folder, 'chart.svg')];
   writeFileSync(addresses, JSON.stringify(servers));
   const tiny =
     '--scale 0.002 --repeats 1 --seconds 1 --tables lines,400 --earlier . --only cqlferry,earlier,bare,even,skewed,one-process,changed';
   const args = `--import tsx bench/main.ts peers cosmos scaling pacing sync cutover internals ${tiny}`.split(' ');
-  const { stdout } = await run(process.execPath, [...args, '--servers', addresses, '--chart', chart]);
+  const { stdout } = await run(process.execPath, [...args, '--servers', addresses, '--chart', chart], { signal });
   for (const row of [
     'lines | bare',
     'lines | earlier',
