@@ -73,10 +73,19 @@ export function hasPython() {
   return spawnSync('python3', ['-m', 'pip', '--version']).status === 0;
 }
 
-/** Below the range that the system gives to outgoing connections, so none of those can take it meanwhile. */
+const PORTS_OF_A_WORKER = 2000;
+const FIRST_PORT = 15_000 + PORTS_OF_A_WORKER * (Number(process.env.VITEST_POOL_ID ?? 0) % 8);
+const givenPorts = new Set();
+
+/**
+ * A node takes seconds to bind its ports, and nothing else may take them meanwhile. So each is given once, from
+ * this worker's own range, below the range that the system gives to outgoing connections.
+ */
 export async function freePort() {
   for (;;) {
-    const port = 15_000 + Math.floor(Math.random() * 17_000);
+    const port = FIRST_PORT + Math.floor(Math.random() * PORTS_OF_A_WORKER);
+    if (givenPorts.has(port)) continue;
+    givenPorts.add(port);
     const isFree = await new Promise((resolve) => {
       const server = createServer().once('error', () => resolve(false));
       server.listen(port, '127.0.0.1', () => server.close(() => resolve(true)));
