@@ -1,6 +1,5 @@
 import { z } from 'zod';
-import type { MigrationFiles } from '../documents/migration-files.js';
-import { RECORDS_FOLDER } from '../documents/migration-files.js';
+import { type MigrationFiles, RECORDS_FOLDER } from '../documents/migration-files.js';
 import { readRejectedRows } from '../documents/rejected-rows.js';
 import type {
   Brevity,
@@ -15,9 +14,7 @@ import type {
   SyncRequest,
   VerifyRequest,
 } from '../model/api.js';
-import type { MigrationRecord } from '../model/record.js';
-import { isActive, owesFinalThroughput, stateOf } from '../model/record.js';
-import type { RestartRules } from '../model/restarts.js';
+import { isActive, type MigrationRecord, owesFinalThroughput, stateOf } from '../model/record.js';
 import type { Run } from '../model/run.js';
 import type { Limits, MigrationRequest } from '../model/spec.js';
 import {
@@ -38,10 +35,10 @@ import type {
   RejectedPage,
   VerifyReport,
 } from '../model/status-schema.js';
+import type { RestartRules } from '../model/timer-rules.js';
 import type { Sides } from '../operations/common/operation.js';
 import { previewOf } from '../operations/plan/preview.js';
-import type { Lowering } from '../operations/plan/throughput.js';
-import { setFinalThroughput } from '../operations/plan/throughput.js';
+import { type Lowering, setFinalThroughput } from '../operations/plan/throughput.js';
 import { sourceKindOf } from '../sources/source-kinds.js';
 import { joinAdvice, splitAdvice } from '../support/advised.js';
 import { mapConcurrently } from '../support/concurrency.js';
@@ -56,12 +53,10 @@ import { removeData } from './engine/removal.js';
 import { Jobs } from './jobs.js';
 import { type Decision, endLeftovers, launch } from './launch.js';
 import { parseRequest } from './requests/parse-request.js';
-import type { NewRequest } from './requests/requests.js';
-import { toCancel, toClean, toExclude, toPause, toRepin, toStart } from './requests/requests.js';
+import { type NewRequest, toCancel, toClean, toExclude, toPause, toRepin, toStart } from './requests/requests.js';
 import { resolveTables } from './requests/resolve-tables.js';
 import { toResume } from './requests/resume.js';
-import type { Ending, NextRun } from './requests/runs.js';
-import { beginRun, newRecord } from './requests/runs.js';
+import { beginRun, type Ending, type NextRun, newRecord } from './requests/runs.js';
 import { requireSameSpec } from './requests/same-spec.js';
 import { refuse } from './requests/state-table.js';
 import { endIfDead, SILENCE_MS } from './status/liveness.js';

@@ -1,11 +1,8 @@
 import type { MigrationFiles } from '../documents/migration-files.js';
 import type { Launcher } from '../model/api.js';
-import type { MigrationRecord } from '../model/record.js';
-import { isActive } from '../model/record.js';
-import type { RestartRules } from '../model/restarts.js';
-import { isUnattended, restartDueAt, restartsInARow } from '../model/restarts.js';
-import { isSyncDue } from '../model/schedule.js';
+import { isActive, type MigrationRecord } from '../model/record.js';
 import { syncOptionsSchema } from '../model/spec.js';
+import { isSyncDue, isUnattended, type RestartRules, restartDueAt, restartsInARow } from '../model/timer-rules.js';
 import { ConflictError } from '../support/errors.js';
 import { log } from '../support/log.js';
 import { recordHealth, recordWatching } from '../support/telemetry.js';

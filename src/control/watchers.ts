@@ -4,7 +4,7 @@ import type { ChangeFiles } from '../documents/change-files.js';
 import { decodeParcel } from '../documents/key-parcel.js';
 import type { MigrationFiles } from '../documents/migration-files.js';
 import type { MigrationRecord } from '../model/record.js';
-import type { RoundRequest, WatchApi, Watcher, WatcherReply, WatcherReport } from '../model/watching.js';
+import type { RoundRequest, WatchApi, WatcherRecord, WatcherReply, WatcherReport } from '../model/watching.js';
 import { watcherReportSchema } from '../model/watching.js';
 import { sourceKindOf } from '../sources/source-kinds.js';
 import { UsageError, ValidationError } from '../support/errors.js';
@@ -32,8 +32,8 @@ export class Watchers implements WatchApi {
     if (report.wantsPlace) refuseTargetNode(record, report.node);
     if (!record.changes) await files.record.update(withChanges);
 
-    // In this order, whatever is stored is true: a place needs its parcels, and an answer its place.
-    if (report.parcel !== undefined) await addParcel(changes, report);
+    // In this order, whatever is stored is true: a place needs its key files, and an answer its place.
+    if (report.parcel !== undefined) await addKeyFile(changes, report);
     if (report.place) await changes.place(report.node).write(report.place);
     await changes.watcher(report.node).update((stored) => withReport(stored ?? newWatcher(report), report));
     return { isOver: false, place: report.wantsPlace ? await changes.place(report.node).read() : undefined };
@@ -49,11 +49,11 @@ function refuseTargetNode({ clusters, id }: MigrationRecord, node: string): void
     throw new UsageError(`This node belongs to the target of ${id}; run watch on each node of its source.`);
 }
 
-function newWatcher({ node, machine }: WatcherReport): Watcher {
+function newWatcher({ node, machine }: WatcherReport): WatcherRecord {
   return { node, machine, series: randomUUID(), parcels: 0, keys: 0, seenAt: new Date().toISOString() };
 }
 
-function withReport(watcher: Watcher, report: WatcherReport): Watcher {
+function withReport(watcher: WatcherRecord, report: WatcherReport): WatcherRecord {
   const { machine, problem, warning, linkBytes, answers, isLeaving } = report;
   const seen = {
     ...watcher,
@@ -70,15 +70,15 @@ function withReport(watcher: Watcher, report: WatcherReport): Watcher {
   return { ...seen, answered: { round: answers, problem }, completeAt };
 }
 
-async function addParcel(changes: ChangeFiles, report: WatcherReport): Promise<void> {
-  const parcel = Buffer.from(report.parcel!, 'base64');
-  const entries = decodeParcel(parcel);
+async function addKeyFile(changes: ChangeFiles, report: WatcherReport): Promise<void> {
+  const keyFile = Buffer.from(report.parcel!, 'base64');
+  const entries = decodeParcel(keyFile);
   if (!entries) throw new ValidationError([{ field: 'parcel', message: 'it fails its checksum' }]);
   const document = changes.watcher(report.node);
   const { series, parcels } = (await document.update((stored) => (stored ? undefined : newWatcher(report))))!;
   // None is ever replaced. One that a killed watcher left is taken in with this one.
   let number = parcels + 1;
-  while (!(await changes.store.replace(changes.parcelKey(series, number), parcel, undefined))) number++;
+  while (!(await changes.store.replace(changes.parcelKey(series, number), keyFile, undefined))) number++;
   const added = sumOf(entries, ({ keys }) => keys.length);
   await document.update((stored) => {
     if (stored?.series !== series) throw new Error('The watcher was removed from the store while it reported');

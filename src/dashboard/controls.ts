@@ -2,7 +2,7 @@
 
 import type { MigrationStatus } from '../model/status-schema.js';
 import { describeWriteStop } from '../presentation/sentences.js';
-import { actionsIn } from '../support/advised.js';
+import { actionsInError } from '../support/advised.js';
 import { type Child, html } from './dom.js';
 import { checkbox, choice, field, numberInput } from './inputs.js';
 import { BOXES, BUTTONS, FIELDS } from './page-words.js';
@@ -81,7 +81,7 @@ export function stepsCard(status: MigrationStatus): Child {
     html('span', { hidden: !switchedAt }, checkbox('afterCutover', BOXES['after-cutover'])),
     html(
       'span',
-      { hidden: !actionsIn(status).some(({ command }) => command === 'repin') },
+      { hidden: !actionsInError(status).some(({ command }) => command === 'repin') },
       button('repin', BUTTONS.repin),
     ),
   );

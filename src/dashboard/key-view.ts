@@ -1,8 +1,7 @@
 import { hasKey, rememberKey } from './api.js';
 import { html } from './dom.js';
 import { field } from './inputs.js';
-import type { View } from './parts.js';
-import { notice } from './parts.js';
+import { notice, type View } from './parts.js';
 
 export function keyView(onGiven: () => void): View {
   return {

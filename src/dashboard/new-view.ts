@@ -5,8 +5,7 @@ import { ask } from './api.js';
 import { html } from './dom.js';
 import { checkbox, choice, Filled, field, numberInput, textInput } from './inputs.js';
 import { BOXES, BUTTONS, FIELDS } from './page-words.js';
-import type { View } from './parts.js';
-import { button, notice } from './parts.js';
+import { button, notice, type View } from './parts.js';
 import { checkCard, forecastCard } from './plan-cards.js';
 
 export function newView(): View {

@@ -1,8 +1,7 @@
 import type { Round } from '../model/changes.js';
-import type { RoundRequest, Watcher, WatcherPlace } from '../model/watching.js';
+import type { RoundRequest, WatcherPlace, WatcherRecord } from '../model/watching.js';
 import { Document } from '../store/document.js';
-import type { Store } from '../store/store.js';
-import { listAll } from '../store/store.js';
+import { listAll, type Store } from '../store/store.js';
 import { forEachConcurrently, mapConcurrently } from '../support/concurrency.js';
 
 const CONCURRENT_CALLS = 16;
@@ -20,14 +19,14 @@ export class ChangeFiles {
     this.request = new Document(store, `${root}/request.json`);
   }
 
-  watcher(node: string): Document<Watcher> {
+  watcher(node: string): Document<WatcherRecord> {
     return new Document(this.store, `${this.root}/watchers/${node}.json`);
   }
 
-  async readWatchers(): Promise<Watcher[]> {
+  async readWatchers(): Promise<WatcherRecord[]> {
     const keys = await listAll(this.store, `${this.root}/watchers`);
     const watchers = await mapConcurrently(keys, CONCURRENT_CALLS, (key) =>
-      new Document<Watcher>(this.store, key).read(),
+      new Document<WatcherRecord>(this.store, key).read(),
     );
     return watchers.filter((watcher) => watcher !== undefined);
   }

@@ -1,7 +1,6 @@
 import type { MigrationRecord } from '../model/record.js';
 import type { OpenCycle, Outcome, Owner, Progress, Run, RunRequest } from '../model/run.js';
-import type { SyncOptions } from '../model/spec.js';
-import { verifyOptionsSchema } from '../model/spec.js';
+import { type SyncOptions, verifyOptionsSchema } from '../model/spec.js';
 import type { Cutover, CutoverReport, OperationKind, Phase, State, Verification } from '../model/status-schema.js';
 import type { Format } from '../store/document.js';
 import type { Advised } from '../support/advised.js';

@@ -7,7 +7,7 @@ import type { EmbeddedHost, HostOptions } from '../host/host.js';
 import { serveHttp } from '../host/http-server.js';
 import { startTimers } from '../host/timers.js';
 import type { RunRef } from '../model/api.js';
-import type { RestartRules } from '../model/restarts.js';
+import type { RestartRules } from '../model/timer-rules.js';
 import { UsageError } from '../support/errors.js';
 import { isLoopback } from '../support/loopback.js';
 import { embed } from './embedded.js';

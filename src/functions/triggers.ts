@@ -2,7 +2,7 @@ import { app, type InvocationContext } from '@azure/functions';
 import * as df from 'durable-functions';
 import type { Engine } from '../control/engine/engine.js';
 import { Migrations } from '../control/migrations.js';
-import type { RestartRules } from '../model/restarts.js';
+import type { RestartRules } from '../model/timer-rules.js';
 import { dashboardFile } from './dashboard.js';
 import { answer } from './http/answer.js';
 import { openApiDocument } from './http/openapi.js';

@@ -3,8 +3,7 @@ import { DEFAULT_MAX_REJECTED_ROWS } from '../model/record.js';
 import type { Document } from '../store/document.js';
 import { advise, command, option } from '../support/advice.js';
 import { sumOf } from '../support/sum.js';
-import type { LaneBoard } from './board.js';
-import { totalsOf } from './board.js';
+import { type LaneBoard, totalsOf } from './board.js';
 import type { Checkpoint } from './checkpoint.js';
 import type { RunMonitor } from './run-monitor.js';
 

@@ -1,9 +1,7 @@
 import { z } from 'zod';
-import type { Message } from '../support/advice.js';
-import { advise } from '../support/advice.js';
+import { advise, type Message } from '../support/advice.js';
 import { joinAdvice } from '../support/advised.js';
-import type { Abilities } from './abilities.js';
-import { ABILITIES } from './abilities.js';
+import { ABILITIES, type Abilities } from './abilities.js';
 import { advice } from './advice-schema.js';
 import type { TimeScope } from './record.js';
 

@@ -3,8 +3,7 @@
 import type { ProcessId } from '../support/process-id.js';
 import type { StoredTombstones } from './snapshot.js';
 import type { DifferenceSample } from './status-schema.js';
-import type { Counts, Tally } from './tally.js';
-import { sumCounts } from './tally.js';
+import { type Counts, sumCounts, type Tally } from './tally.js';
 import type { Cursor, Span } from './unit.js';
 
 export interface Lease {

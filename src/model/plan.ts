@@ -2,7 +2,6 @@ import type { Ring } from '../cql/ring.js';
 import type { LayoutColumn } from '../cql/rows/layout.js';
 import type { Column, TableName } from '../cql/schema.js';
 import { isCounter } from '../cql/types.js';
-import type { SchemaStep } from './schema-step.js';
 import type { TableShape } from './shape-spec.js';
 
 /** A column of the target that the migration writes. `timed` tells whether the source gives its times. */
@@ -70,4 +69,27 @@ export interface Plan {
 
 export function isCounterTable({ columns }: { columns: readonly Column[] }): boolean {
   return columns.some(({ type }) => isCounter(type));
+}
+
+/** One DDL statement. Each can be run again without harm. */
+export interface SchemaStep {
+  cql: string;
+  /** The parts of `cql`, if it has options that it can do without. */
+  options?: DroppableOptions;
+  /** Tried when `cql` is refused, with the warning to give then. */
+  fallback?: { cql?: string; warning: string };
+}
+
+export interface DroppableOptions {
+  /** The table or view, for messages. */
+  subject: string;
+  statement: DdlStatement;
+  clauses: string[];
+}
+
+/** A CREATE statement that can take further options. */
+export interface DdlStatement {
+  /** All that comes before WITH. */
+  head: string;
+  clauses: string[];
 }

@@ -1,7 +1,6 @@
 import { distinct, type Message } from '../support/advice.js';
 import type { Advised } from '../support/advised.js';
-import type { Abilities } from './abilities.js';
-import { describeFallbacks } from './abilities.js';
+import { type Abilities, describeFallbacks } from './abilities.js';
 import type { Changes } from './changes.js';
 import type { EndedRun, Run } from './run.js';
 import type { Generation } from './snapshot.js';
@@ -89,7 +88,7 @@ export interface MigrationRecord {
   /** Once true, the first copy's chunks may have been replaced. */
   hasApplied: boolean;
   currentAsOf?: string;
-  /** By table, how many rows the target is known or feared to have wrong, which no cycle has accounted for. */
+  /** By table, how many rows the target is known or feared to have wrong, which no cycle has explained. */
   doubts: Record<string, number>;
   changes?: Changes;
   timings?: Timings;

@@ -18,7 +18,7 @@ export interface TimePolicy {
 }
 
 /** How often a fixed writetime has grown. At one writetime the greater value would win, and not the later one. */
-export function writeRounds({ cycleCount, repairCount }: MigrationRecord): number {
+export function writetimeSteps({ cycleCount, repairCount }: MigrationRecord): number {
   return cycleCount + repairCount;
 }
 
@@ -32,5 +32,5 @@ export function timePolicyOf(record: MigrationRecord, { shape, bareRowTtl }: Tab
   const expiry = { ttl: shape.ttl, bareRowTtl, expiryToleranceSeconds: expiryToleranceOf(record) };
   if (!record.spec.writetime) return { ...expiry, writetime: 'none' };
   if (shape.writetime === undefined) return { ...expiry, writetime: 'own' };
-  return { ...expiry, writetime: parseWritetime(shape.writetime)! + BigInt(writeRounds(record)) };
+  return { ...expiry, writetime: parseWritetime(shape.writetime)! + BigInt(writetimeSteps(record)) };
 }

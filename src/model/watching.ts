@@ -24,7 +24,7 @@ export const roundRequestSchema = z.object({
 
 const tablePlaceSchema = z.strictObject({
   since: logPosition.optional().describe('Links up to here were there before the watcher.'),
-  through: logPosition.optional().describe('Every write up to here is accounted for.'),
+  through: logPosition.optional().describe('Every write up to here has been reported.'),
   isExact: z.boolean().describe('Whether the next flush has to start just there.'),
   hasTtls: z.boolean(),
 });
@@ -39,7 +39,7 @@ export const watcherReportSchema = z.strictObject({
   node: z.guid().describe('The host id.'),
   machine: z.string().max(255),
   parcel: z.base64().optional().describe('Changed keys and gaps, compressed and checksummed.'),
-  place: placeSchema.optional().describe('How far the parcels so far are complete.'),
+  place: placeSchema.optional().describe('How far the key files so far are complete.'),
   answers: count.optional().describe('The round that this completes, or that has failed if there is a `problem`.'),
   problem: words.optional().describe('Why it cannot report changes.'),
   warning: words.optional(),
@@ -67,8 +67,8 @@ export interface WatchApi {
 }
 
 /** What the store knows of one node's watcher. */
-export interface Watcher extends Pick<WatcherReport, 'node' | 'machine' | 'problem' | 'warning' | 'linkBytes'> {
-  /** Names this series of parcels, in case it is ever begun again. */
+export interface WatcherRecord extends Pick<WatcherReport, 'node' | 'machine' | 'problem' | 'warning' | 'linkBytes'> {
+  /** Names this series of key files, in case it is ever begun again. */
   series: string;
   parcels: number;
   /** How many keys they hold. */
@@ -83,10 +83,10 @@ export interface Watcher extends Pick<WatcherReport, 'node' | 'machine' | 'probl
 export const HEARTBEAT_MS = 5000;
 const SILENT_AFTER_MS = 20_000;
 
-export function isSilent({ seenAt, hasLeft }: Watcher): boolean {
+export function isSilent({ seenAt, hasLeft }: WatcherRecord): boolean {
   return hasLeft === true || Date.now() - Date.parse(seenAt) > SILENT_AFTER_MS;
 }
 
-export function nameOfWatcher({ machine, node }: Pick<Watcher, 'machine' | 'node'>): string {
+export function nameOfWatcher({ machine, node }: Pick<WatcherRecord, 'machine' | 'node'>): string {
   return `${machine} (node ${node.slice(0, 8)})`;
 }

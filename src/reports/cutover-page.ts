@@ -1,9 +1,8 @@
 import type { CutoverReport } from '../model/status-schema.js';
 import { formatCount } from '../presentation/format.js';
 import { describeAllowances, describeBasis } from '../presentation/sentences.js';
-import type { ResultTable } from '../presentation/tables.js';
-import { cyclesTable, verificationTable } from '../presentation/tables.js';
-import { type Action, flagsOf, type Message, plainWords } from '../support/advice.js';
+import { cyclesTable, type ResultTable, verificationTable } from '../presentation/tables.js';
+import { type Action, type Message, partsOf, plainWords } from '../support/advice.js';
 import { joinAdvice } from '../support/advised.js';
 
 type Value = string | number;
@@ -36,21 +35,16 @@ function table({ headings, rows, textColumns }: ResultTable): string {
 }
 
 /** The report is read later and elsewhere, so it spells out each command that is to be run. */
-function sentence(message: Message, id: string): string {
-  const words = (action: Action): string => {
-    const code = (words: string): string => `<code>${text(words)}</code>`;
-    if (action.form === 'option') return code(plainWords(action));
-    if (action.form === 'pass') return `pass ${code(flagsOf(action).join(' '))}`;
-    return `${action.form === 'run' ? 'run ' : ''}${code(plainWords({ ...action, form: 'commandLine', id }))}`;
-  };
-  const parts = typeof message === 'string' ? [message] : message.parts;
-  return parts.map((part) => (typeof part === 'string' ? text(part) : words(part))).join('');
+function reportWords(action: Action, id: string): string {
+  const isOption = action.form === 'option' || action.form === 'pass';
+  const verb = action.form === 'run' || action.form === 'pass' ? `${action.form} ` : '';
+  return `${verb}<code>${text(plainWords({ ...action, form: isOption ? 'option' : 'commandLine', id }))}</code>`;
 }
 
 function listSection(heading: string, items: Message[], id: string): string {
-  return items.length === 0
-    ? ''
-    : `<h2>${heading}</h2><ul>${items.map((item) => `<li>${sentence(item, id)}</li>`).join('')}</ul>`;
+  const words = (part: string | Action): string => (typeof part === 'string' ? text(part) : reportWords(part, id));
+  const item = (message: Message): string => `<li>${partsOf(message).map(words).join('')}</li>`;
+  return items.length === 0 ? '' : `<h2>${heading}</h2><ul>${items.map(item).join('')}</ul>`;
 }
 
 function verificationSection({ id, verification }: CutoverReport, gaps: Message[] = []): string {

@@ -26,7 +26,7 @@ export const ADVISED_OPTIONS = {
 } as const;
 
 export type CommandName = keyof typeof ADVISED_OPTIONS;
-export type OptionOf<Name extends CommandName> = (typeof ADVISED_OPTIONS)[Name][number];
+type OptionOf<Name extends CommandName> = (typeof ADVISED_OPTIONS)[Name][number];
 /** Only what every one of these commands takes. */
 type SharedOption<Name extends CommandName> = keyof { [Each in Name]: Record<OptionOf<Each>, true> }[Name];
 type Value = string | number | boolean;
@@ -51,12 +51,8 @@ export interface Advice {
 export type Message = string | (Advice & symbol);
 
 function action(form: Action['form'], command: CommandName, given: object, id?: string): Action {
-  return {
-    form,
-    command,
-    id,
-    options: Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)),
-  };
+  const options = Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined));
+  return { form, command, id, options };
 }
 
 /** "run verify with --repair". An option that is false reads "without". */
@@ -84,15 +80,13 @@ export function option<Name extends CommandName>(name: Name, key: SharedOption<N
   return action('option', name, { [key]: value });
 }
 
-export function flagsOf({ options }: Action): string[] {
-  const given = Object.entries(options).filter(([, value]) => value !== false);
-  return given.map(([key, value]) => (value === true ? `--${key}` : `--${key} ${value}`));
-}
-
 /** `complete` makes a command ready to be pasted. */
-export function plainWords(action: Action, complete = (line: string): string => `cqlferry ${line}`): string {
-  const { form, command, id, options } = action;
-  const flags = flagsOf(action).join(' ');
+export function plainWords(
+  { form, command, id, options }: Action,
+  complete = (line: string): string => `cqlferry ${line}`,
+): string {
+  const given = Object.entries(options).filter(([, value]) => value !== false);
+  const flags = given.map(([key, value]) => (value === true ? `--${key}` : `--${key} ${value}`)).join(' ');
   const line = [command, id, flags].filter(Boolean).join(' ');
   switch (form) {
     case 'run': {
@@ -138,6 +132,10 @@ export function isAdvice(value: unknown): value is Advice {
 
 export function wordParts(parts: Advice['parts'], words: (action: Action) => string): string {
   return parts.map((part) => (typeof part === 'string' ? part : words(part))).join('');
+}
+
+export function partsOf(message: Message): Advice['parts'] {
+  return typeof message === 'string' ? [message] : message.parts;
 }
 
 export function textOf(message: Message): string {

@@ -60,8 +60,9 @@ export function reword<T extends Plain>(document: T, words: (action: Action) => 
   return replaceTexts(document, ({ parts }) => wordParts(parts, words));
 }
 
-export function actionsIn({ advice = [] }: Plain): Action[] {
-  return advice.flatMap(({ parts }) => parts.filter((part) => typeof part !== 'string'));
+export function actionsInError({ advice }: Plain): Action[] {
+  const parts = advice?.find(({ path }) => path[0] === 'error')?.parts ?? [];
+  return parts.filter((part) => typeof part !== 'string');
 }
 
 function replaceTexts<T extends Plain>(document: T, replacementOf: (advice: Advice) => unknown): T {

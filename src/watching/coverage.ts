@@ -5,7 +5,7 @@ import type { LogPosition } from '../formats/sstable/statistics-file.js';
 import type { Listing, Sstable } from './table-files.js';
 
 export interface Reach {
-  /** Every write up to here is accounted for. */
+  /** Every write up to here has been reported. */
   through?: LogPosition;
   /** False until a link has been seen: a restart or a change of schema may have moved on the start of the next flush. */
   isExact: boolean;

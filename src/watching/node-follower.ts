@@ -3,8 +3,7 @@ import type { DataFolders } from './data-folders.js';
 import type { NodeInfo } from './nodetool.js';
 import type { Shipper } from './shipper.js';
 import { removeLinks, TableFiles } from './table-files.js';
-import type { Look } from './table-follower.js';
-import { GAPS, TableFollower } from './table-follower.js';
+import { GAPS, type Look, TableFollower } from './table-follower.js';
 
 export interface NodeLook {
   place: WatcherPlace;

@@ -1,31 +1,30 @@
-import type { ParcelEntry } from '../documents/key-parcel.js';
-import { encodeParcel } from '../documents/key-parcel.js';
+import { encodeParcel, type ParcelEntry } from '../documents/key-parcel.js';
 
-// With the longest key, and as base64, a parcel stays well within the size of an HTTP request.
-const PARCEL_BYTES = 256 << 10;
+// With the longest key, and as base64, a key file stays well within the size of an HTTP request.
+const KEY_FILE_BYTES = 256 << 10;
 const ENTRY_BYTES = 64;
 
-/** Packs keys and gaps into parcels, and sends each as it fills. */
+/** Packs keys and gaps into key files, and sends each as it fills. */
 export class Shipper {
   keysShipped = 0;
   private entries: ParcelEntry[] = [];
   private bytes = 0;
 
-  constructor(private readonly send: (parcel: Buffer) => Promise<unknown>) {}
+  constructor(private readonly send: (keyFile: Buffer) => Promise<unknown>) {}
 
   async addKeys(table: string, keys: Buffer[]): Promise<void> {
     for (const key of keys) {
       this.entryFor(table).keys.push(Buffer.from(key));
       this.keysShipped++;
       this.bytes += 2 + key.length;
-      if (this.bytes >= PARCEL_BYTES) await this.finish();
+      if (this.bytes >= KEY_FILE_BYTES) await this.finish();
     }
   }
 
   async addGap(table: string, gap: string): Promise<void> {
     this.entryFor(table).gap = gap;
     this.bytes += gap.length;
-    if (this.bytes >= PARCEL_BYTES) await this.finish();
+    if (this.bytes >= KEY_FILE_BYTES) await this.finish();
   }
 
   async finish(): Promise<void> {

@@ -1,9 +1,7 @@
 import { readFile, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Descriptor } from '../formats/sstable/components.js';
-import { componentName, descriptorsIn, UnreadableFileError } from '../formats/sstable/components.js';
-import type { LogInterval, Statistics } from '../formats/sstable/statistics-file.js';
-import { parseStatistics } from '../formats/sstable/statistics-file.js';
+import { componentName, type Descriptor, descriptorsIn, UnreadableFileError } from '../formats/sstable/components.js';
+import { type LogInterval, parseStatistics, type Statistics } from '../formats/sstable/statistics-file.js';
 import type { WatchedTable } from '../model/watching.js';
 import { LINK_FOLDER, listIfThere } from './data-folders.js';
 

@@ -2,8 +2,7 @@ import { UnreadableFileError } from '../formats/sstable/components.js';
 import { readPartitionKeys } from '../formats/sstable/index-file.js';
 import type { TablePlace, WatchedTable } from '../model/watching.js';
 import { sleep } from '../support/time.js';
-import type { Reach } from './coverage.js';
-import { lastPositionOf, reachOf } from './coverage.js';
+import { lastPositionOf, type Reach, reachOf } from './coverage.js';
 import { isGone } from './data-folders.js';
 import type { Shipper } from './shipper.js';
 import type { Listing, Sstable, TableFiles } from './table-files.js';
@@ -36,9 +35,9 @@ export const GAPS = {
 const PAUSE_MS = 100;
 const MOST_ATTEMPTS = 40;
 
-class Unaccounted extends Error {}
+class Untraced extends Error {}
 
-/** Accounts for every write to one table on one node: by its key, or by a gap. */
+/** Reports every write to one table on one node: by its key, or by a gap. */
 export class TableFollower {
   /** The files that the last look saw. */
   private names?: Set<string>;
@@ -61,7 +60,7 @@ export class TableFollower {
         return await (gap === undefined ? this.shipNewLinks(listing, shipper) : this.startAnew(listing, shipper, gap));
       } catch (error) {
         const isLasting = error instanceof UnreadableFileError;
-        const isNamed = isLasting || error instanceof Unaccounted;
+        const isNamed = isLasting || error instanceof Untraced;
         if ((!isNamed && !isGone(error)) || attempt >= MOST_ATTEMPTS) throw error;
         this.files.forget();
         if (isLasting || (attempt > 1 && Date.now() > patientUntil)) gap ??= isNamed ? error.message : GAPS.unlinked;
@@ -88,9 +87,9 @@ export class TableFollower {
       (file) => file.intervals.length === 0 && !linked.has(file.descriptor.name) && this.isFresh(file),
     );
     const unreadable = [...fresh, ...strangers].find((file) => file.unreadable)?.unreadable;
-    if (unreadable || strangers.length > 0) throw new Unaccounted(unreadable ?? GAPS.foreign);
+    if (unreadable || strangers.length > 0) throw new Untraced(unreadable ?? GAPS.foreign);
     const reach = reachOf(this.place!, fresh, listing);
-    if (!reach) throw new Unaccounted(GAPS.unlinked);
+    if (!reach) throw new Untraced(GAPS.unlinked);
 
     for (const { folder, descriptor, statistics } of fresh) {
       for await (const keys of readPartitionKeys(folder, descriptor, statistics!))

@@ -139,7 +139,7 @@ export class Watcher {
   private async ship(answers?: number): Promise<void> {
     const { nodetool, removesLinks, say } = this.setting;
     const startedAt = Date.now();
-    const shipper = new Shipper((parcel) => this.report({ parcel: parcel.toString('base64') }));
+    const shipper = new Shipper((keyFile) => this.report({ parcel: keyFile.toString('base64') }));
     const look = await this.follower.look(shipper, this.node);
     this.due.look = Date.now() + Math.max(HEARTBEAT_MS, (Date.now() - startedAt) / SHARE_OF_TIME);
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { currentAsOf, explainDoubts, noteLostRows, noteVerified } from '../../src/model/doubts.js';
+import { currentAsOf, explainOutOfSync, noteLostRows, noteVerified } from '../../src/model/out-of-sync.js';
 import { addWarnings, warningsOf } from '../../src/model/record.js';
 import { textOf } from '../../src/support/advice.js';
 
@@ -10,7 +10,7 @@ test('a damaged snapshot is told after any number of warnings, and only a verifi
     Array.from({ length: 500 }, (_, number) => `Warning ${number}`),
   );
   noteLostRows(record, 'shop.orders');
-  explainDoubts(record, 'shop.orders', 1e9);
+  explainOutOfSync(record, 'shop.orders', 1e9);
   expect(warningsOf(record).map(textOf).slice(-2)).toEqual([
     expect.stringContaining('Only the first 200'),
     expect.stringContaining('snapshot of shop.orders was damaged'),

@@ -1,8 +1,7 @@
 import type { MigrationStatus } from '../../model/status-schema.js';
 import { describeDirection } from '../../presentation/sentences.js';
 import { copyTable } from '../../presentation/tables.js';
-import type { Plain } from '../../support/advised.js';
-import { actionsIn, joinAdvice, splitAdvice } from '../../support/advised.js';
+import { actionsInError, joinAdvice, type Plain, splitAdvice } from '../../support/advised.js';
 import { type Context, EXIT } from '../context/context.js';
 import { describeCutover, describeCycle } from '../output/reports.js';
 import { describeRejected, describeRestarts, describeTrouble, headline } from '../output/status.js';
@@ -113,7 +112,7 @@ export function nextSteps(context: Context, status: MigrationStatus): string[] {
       ? [`To go on without that table, first: ${context.commandLine(`exclude ${id} --table ${failed.table}`)}`]
       : [];
   // Such an error says what to do, and a resume would only meet it again.
-  if (state === 'failed' && actionsIn(status).some(({ options }) => options.again)) return [];
+  if (state === 'failed' && actionsInError(status).some(({ options }) => options.again)) return [];
   if (state === 'paused' || state === 'failed') return [`To go on: ${resume}`, ...leaveOut];
   const steps: string[] = [];
   if (state === 'completed' && rowsRejected > 0 && !cleaned && source !== 'files') {

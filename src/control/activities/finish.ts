@@ -1,8 +1,7 @@
 import type { MigrationFiles } from '../../documents/migration-files.js';
 import { removeOldReports } from '../../documents/old-reports.js';
 import type { FinishInput, Problem } from '../../model/messages.js';
-import type { MigrationRecord } from '../../model/record.js';
-import { isActive, owesFinalThroughput, stateOf } from '../../model/record.js';
+import { isActive, type MigrationRecord, owesFinalThroughput, stateOf } from '../../model/record.js';
 import type { State } from '../../model/status-schema.js';
 import { readPlan } from '../../operations/common/operation.js';
 import { describeFailedRanges } from '../../operations/common/pass.js';
@@ -12,8 +11,7 @@ import { log } from '../../support/log.js';
 import { recordHealth } from '../../support/telemetry.js';
 import type { Engine } from '../engine/engine.js';
 import { describeFailure } from '../engine/failures.js';
-import type { Ending } from '../requests/runs.js';
-import { endRun, stoppedEnding } from '../requests/runs.js';
+import { type Ending, endRun, stoppedEnding } from '../requests/runs.js';
 import { healthOf } from '../status/health.js';
 
 interface WorkLeft {

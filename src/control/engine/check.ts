@@ -1,8 +1,6 @@
 import { checkOf } from '../../documents/checks.js';
-import type { CheckReport } from '../../model/check.js';
-import { checkRequestSchema } from '../../model/check.js';
-import type { CheckListener } from '../../operations/check/check.js';
-import { checkTarget } from '../../operations/check/check.js';
+import { type CheckReport, checkRequestSchema } from '../../model/check.js';
+import { type CheckListener, checkTarget } from '../../operations/check/check.js';
 import { validate } from '../../support/validate.js';
 import type { Engine } from './engine.js';
 

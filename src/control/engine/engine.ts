@@ -1,12 +1,10 @@
-import type { Environment, Role } from '../../connections/connections.js';
-import { resolveEndpoint } from '../../connections/connections.js';
+import { type Environment, type Role, resolveEndpoint } from '../../connections/connections.js';
 import { Session } from '../../cql/session.js';
 import { checkOf } from '../../documents/checks.js';
 import { MigrationFiles } from '../../documents/migration-files.js';
 import { RateLimits } from '../../lanes/rate-limits.js';
 import type { RunRef } from '../../model/api.js';
-import type { Findings } from '../../model/check.js';
-import { findingsOf } from '../../model/check.js';
+import { type Findings, findingsOf } from '../../model/check.js';
 import type { MigrationRecord } from '../../model/record.js';
 import type { Spec } from '../../model/spec.js';
 import type { Sides } from '../../operations/common/operation.js';

@@ -1,7 +1,7 @@
 import { ConnectError } from '../../cql/connect-errors.js';
 import { CqlError } from '../../cql/errors.js';
 import type { JobFailure } from '../../model/job.js';
-import { type Advice, type Message, plainWords, sentenceOf, textOf, wordParts } from '../../support/advice.js';
+import { type Advice, type Message, partsOf, plainWords, sentenceOf, textOf, wordParts } from '../../support/advice.js';
 import { splitAdvice } from '../../support/advised.js';
 import {
   adviceOf,
@@ -31,10 +31,10 @@ export function isPermanent(error: unknown): boolean {
 export function explainFailure(error: unknown): Message {
   const { code } = (error ?? {}) as { code?: string };
   if (code && Object.hasOwn(STORE_FAULTS, code)) return STORE_FAULTS[code]!;
-  const said = adviceOf(error);
+
   const kept: Advice['parts'] = [];
   let room = MAX_ERROR_CHARACTERS;
-  for (const part of typeof said === 'string' ? [said] : said.parts) {
+  for (const part of partsOf(adviceOf(error))) {
     const shown = typeof part === 'string' ? part.split('\n')[0]!.slice(0, room) : part;
     kept.push(shown);
     room -= wordParts([shown], plainWords).length;

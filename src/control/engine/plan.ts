@@ -1,6 +1,5 @@
 import { laneCount } from '../../model/record.js';
-import type { MigrationRequest, PlanOptions } from '../../model/spec.js';
-import { planOptionsSchema } from '../../model/spec.js';
+import { type MigrationRequest, type PlanOptions, planOptionsSchema } from '../../model/spec.js';
 import type { Forecast } from '../../model/status-schema.js';
 import { draftPlan } from '../../operations/plan/draft-plan.js';
 import { forecast } from '../../operations/plan/forecast.js';
@@ -8,8 +7,7 @@ import { FULL_SAMPLE } from '../../operations/plan/planner.js';
 import { probeWritetimes } from '../../operations/plan/probe-writetime.js';
 import { splitAdvice } from '../../support/advised.js';
 import { validate } from '../../support/validate.js';
-import type { ParsedRequest } from '../requests/parse-request.js';
-import { parseRequest } from '../requests/parse-request.js';
+import { type ParsedRequest, parseRequest } from '../requests/parse-request.js';
 import type { Engine } from './engine.js';
 
 export type PlanRequest = MigrationRequest & PlanOptions;

@@ -1,6 +1,5 @@
 import type { MigrationFiles } from '../../documents/migration-files.js';
-import type { MigrationRecord } from '../../model/record.js';
-import { owesFinalThroughput } from '../../model/record.js';
+import { type MigrationRecord, owesFinalThroughput } from '../../model/record.js';
 import { setFinalThroughput } from '../../operations/plan/throughput.js';
 import { sourceKindOf } from '../../sources/source-kinds.js';
 import { log } from '../../support/log.js';

@@ -1,11 +1,9 @@
 import type { RunMonitor } from '../../lanes/run-monitor.js';
-import { noteLostRows } from '../../model/doubts.js';
-import type { Delays, MigrationRecord } from '../../model/record.js';
-import { addAlerts, noteTimeScope } from '../../model/record.js';
+import { noteLostRows } from '../../model/out-of-sync.js';
+import { addAlerts, type Delays, type MigrationRecord, noteTimeScope } from '../../model/record.js';
 import { highest, toWritetime } from '../../rows/deltas/lifts.js';
 import type { Target } from '../../targets/common/target.js';
-import type { AbilityStore } from '../../targets/writing/ability-book.js';
-import { AbilityBook } from '../../targets/writing/ability-book.js';
+import { AbilityBook, type AbilityStore } from '../../targets/writing/ability-book.js';
 import { TimeScopeFinder } from '../../targets/writing/time-scope.js';
 
 const WEAK_READS_WARNING =

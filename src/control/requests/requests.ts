@@ -1,11 +1,8 @@
 // What each request does to a migration's record, once the state table has allowed it.
 
-import type { MigrationRecord } from '../../model/record.js';
-import { isActive, owesFinalThroughput, stateOf } from '../../model/record.js';
-import { restartDueAt } from '../../model/restarts.js';
-import type { Progress, RunRequest } from '../../model/run.js';
-import { noProgress } from '../../model/run.js';
-import { isScheduled } from '../../model/schedule.js';
+import { isActive, type MigrationRecord, owesFinalThroughput, stateOf } from '../../model/record.js';
+import { noProgress, type Progress, type RunRequest } from '../../model/run.js';
+import { isScheduled, restartDueAt } from '../../model/timer-rules.js';
 import type { NextRun } from './runs.js';
 import { nameOf, OPEN_PASS_TABLE, permit, refuse } from './state-table.js';
 

@@ -1,7 +1,5 @@
-import type { MigrationRecord } from '../../model/record.js';
-import { owesFinalThroughput, stateOf } from '../../model/record.js';
-import type { Run, RunRequest } from '../../model/run.js';
-import { noProgress } from '../../model/run.js';
+import { type MigrationRecord, owesFinalThroughput, stateOf } from '../../model/record.js';
+import { noProgress, type Run, type RunRequest } from '../../model/run.js';
 import { syncOptionsSchema } from '../../model/spec.js';
 import { progressAfterOpenPass, toStart } from './requests.js';
 import type { NextRun } from './runs.js';

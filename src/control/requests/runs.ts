@@ -1,7 +1,6 @@
 // How a run begins and ends in the record.
 
-import type { MigrationRecord } from '../../model/record.js';
-import { isActive } from '../../model/record.js';
+import { isActive, type MigrationRecord } from '../../model/record.js';
 import type { EndedRun, Owner, Progress, Run, RunRequest, RunResult } from '../../model/run.js';
 import { noProgress } from '../../model/run.js';
 import type { ParsedRequest } from './parse-request.js';

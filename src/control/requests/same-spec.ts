@@ -1,7 +1,6 @@
 import type { MigrationRecord } from '../../model/record.js';
 import { advise, pass } from '../../support/advice.js';
-import type { ParsedRequest } from './parse-request.js';
-import { fingerprint } from './parse-request.js';
+import { fingerprint, type ParsedRequest } from './parse-request.js';
 import { refuse } from './state-table.js';
 
 const NAMED_AT_MOST = 5;

@@ -1,7 +1,6 @@
 // Which request is allowed in which state, and what it does to the work that an earlier run left open.
 
-import type { MigrationRecord } from '../../model/record.js';
-import { isActive, stateOf } from '../../model/record.js';
+import { isActive, type MigrationRecord, stateOf } from '../../model/record.js';
 import type { PassKind, RunRequest } from '../../model/run.js';
 import { sourceKindOf } from '../../sources/source-kinds.js';
 import { advise, type Message, pass, runCommand } from '../../support/advice.js';

@@ -1,8 +1,6 @@
-import { currentAsOf } from '../../model/doubts.js';
-import type { MigrationRecord } from '../../model/record.js';
-import { isActive, stateOf } from '../../model/record.js';
-import { restartDueAt } from '../../model/restarts.js';
-import { isScheduled } from '../../model/schedule.js';
+import { currentAsOf } from '../../model/out-of-sync.js';
+import { isActive, type MigrationRecord, stateOf } from '../../model/record.js';
+import { isScheduled, restartDueAt } from '../../model/timer-rules.js';
 import type { Health } from '../../support/telemetry.js';
 import { parseDuration } from '../../support/time.js';
 

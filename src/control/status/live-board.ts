@@ -1,10 +1,8 @@
 import type { MigrationFiles } from '../../documents/migration-files.js';
-import type { BoardTable, LaneBoard } from '../../lanes/board.js';
-import { totalsOf } from '../../lanes/board.js';
+import { type BoardTable, type LaneBoard, totalsOf } from '../../lanes/board.js';
 import { readTables } from '../../lanes/shelf.js';
 import { countsOfUnit } from '../../model/pass-states.js';
-import type { Tally } from '../../model/tally.js';
-import { sumCounts } from '../../model/tally.js';
+import { sumCounts, type Tally } from '../../model/tally.js';
 import { forEachConcurrently } from '../../support/concurrency.js';
 
 /** A board, with the counts of the units that are still out added to its totals. */

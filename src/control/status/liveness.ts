@@ -1,8 +1,8 @@
 import type { MigrationFiles } from '../../documents/migration-files.js';
 import type { InstanceState, Launcher } from '../../model/api.js';
 import { isActive, type MigrationRecord } from '../../model/record.js';
-import { isUnattended } from '../../model/restarts.js';
 import type { RestartCause } from '../../model/status-schema.js';
+import { isUnattended } from '../../model/timer-rules.js';
 import { isProcessAlive, isThisProcess } from '../../support/process-id.js';
 import { endRun, stoppedEnding } from '../requests/runs.js';
 

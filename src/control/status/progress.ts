@@ -1,7 +1,6 @@
 import type { MigrationFiles } from '../../documents/migration-files.js';
 import type { TableOutline } from '../../documents/plan-extracts.js';
-import type { LaneBoard } from '../../lanes/board.js';
-import { heldEntries, rangesOf, tablesOn } from '../../lanes/board.js';
+import { heldEntries, type LaneBoard, rangesOf, tablesOn } from '../../lanes/board.js';
 import type { MigrationStatus, TableStatus } from '../../model/status-schema.js';
 import { sumOf } from '../../support/sum.js';
 import type { LiveBoard } from './live-board.js';

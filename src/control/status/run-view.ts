@@ -1,8 +1,7 @@
-import type { MigrationRecord } from '../../model/record.js';
-import { stateOf } from '../../model/record.js';
-import { restartDueAt } from '../../model/restarts.js';
+import { type MigrationRecord, stateOf } from '../../model/record.js';
 import type { Pass } from '../../model/run.js';
 import type { MigrationStatus } from '../../model/status-schema.js';
+import { restartDueAt } from '../../model/timer-rules.js';
 import type { Advised } from '../../support/advised.js';
 import { NotFoundError } from '../../support/errors.js';
 

@@ -4,7 +4,7 @@ import { displayName } from '../../cql/schema.js';
 import type { ChangeFiles } from '../../documents/change-files.js';
 import type { Changes, Round, RoundTable, SourceNode } from '../../model/changes.js';
 import type { Plan } from '../../model/plan.js';
-import type { WatchedTable, Watcher, WatcherPlace } from '../../model/watching.js';
+import type { WatchedTable, WatcherPlace, WatcherRecord } from '../../model/watching.js';
 import { isSilent, nameOfWatcher } from '../../model/watching.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { sumOf } from '../../support/sum.js';
@@ -80,7 +80,7 @@ async function awaitAnswers(
   signal: AbortSignal,
 ): Promise<void> {
   const deadline = Date.now() + LONGEST_WAIT_MS;
-  const isAwaited = (watcher: Watcher | undefined): boolean =>
+  const isAwaited = (watcher: WatcherRecord | undefined): boolean =>
     watcher !== undefined && !isSilent(watcher) && (watcher.answered?.round ?? 0) < round;
   let awaited = nodes;
   for (let polls = 0; awaited.length > 0 && Date.now() < deadline; polls++) {
@@ -90,7 +90,7 @@ async function awaitAnswers(
   }
 }
 
-function problemOf({ id, address }: SourceNode, watcher: Watcher | undefined, round: number): string | undefined {
+function problemOf({ id, address }: SourceNode, watcher: WatcherRecord | undefined, round: number): string | undefined {
   if (!watcher) return `The node at ${address} (${id.slice(0, 8)}) has no watcher`;
   const name = nameOfWatcher(watcher);
   const { answered } = watcher;
@@ -99,7 +99,11 @@ function problemOf({ id, address }: SourceNode, watcher: Watcher | undefined, ro
   return `The watcher on ${name} did not answer in time`;
 }
 
-function noteFolders(tables: Record<string, RoundTable>, place: WatcherPlace | undefined, watcher: Watcher): void {
+function noteFolders(
+  tables: Record<string, RoundTable>,
+  place: WatcherPlace | undefined,
+  watcher: WatcherRecord,
+): void {
   for (const table of Object.values(tables)) {
     const followed = place?.tables[table.id];
     if (!followed)

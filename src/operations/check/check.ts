@@ -12,8 +12,7 @@ import { COLLECTION_TRIALS } from './trials/collection-trials.js';
 import { READ_TRIALS } from './trials/read-trials.js';
 import { COUNTER_TRIALS, ROW_TRIALS } from './trials/row-trials.js';
 import type { Trial } from './trials/trial.js';
-import type { TypeSample } from './trials/type-trials.js';
-import { columnOf, TYPE_SAMPLES, trialOf } from './trials/type-trials.js';
+import { columnOf, TYPE_SAMPLES, type TypeSample, trialOf } from './trials/type-trials.js';
 
 export interface CheckListener {
   signal: AbortSignal;

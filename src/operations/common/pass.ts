@@ -7,16 +7,14 @@ import type { Step } from '../../model/messages.js';
 import type { UnitState } from '../../model/pass-states.js';
 import type { Plan, TablePlan } from '../../model/plan.js';
 import type { MigrationRecord } from '../../model/record.js';
-import type { Pass, PassKind, Progress } from '../../model/run.js';
-import { COPY_PASS, storedAs } from '../../model/run.js';
+import { COPY_PASS, type Pass, type PassKind, type Progress, storedAs } from '../../model/run.js';
 import type { Span, Unit } from '../../model/unit.js';
 import type { Shaper } from '../../rows/shaping/shaper.js';
 import type { LiveRange, RangeReader } from '../../sources/common/source.js';
 import { advise, type Message } from '../../support/advice.js';
 import type { TargetReader } from '../../targets/reading/target-reader.js';
 import type { Ledger } from '../ledger/ledger.js';
-import type { RunContext, Transition } from './operation.js';
-import { nameAt } from './operation.js';
+import { nameAt, type RunContext, type Transition } from './operation.js';
 
 /** One kind of sweep over the ranges. */
 export interface PassDefinition<State extends UnitState> extends PassRules {

@@ -1,20 +1,17 @@
 import type { RowPage } from '../../cql/rows/page.js';
 import { displayName } from '../../cql/schema.js';
-import type { MigrationFiles, RangeRef, Rejections } from '../../documents/migration-files.js';
-import { newChunkKey } from '../../documents/migration-files.js';
+import { type MigrationFiles, newChunkKey, type RangeRef, type Rejections } from '../../documents/migration-files.js';
 import { partName } from '../../lanes/parts.js';
 import type { StagedChunk } from '../../model/pass-states.js';
 import { COPY_PASS, storedAs } from '../../model/run.js';
 import type { Counts } from '../../model/tally.js';
 import type { PageReader, SourcePage } from '../../sources/common/source.js';
-import type { Chunk } from '../../store/chunk.js';
-import { DamagedChunkError, decodeChunk, encodeChunk } from '../../store/chunk.js';
+import { type Chunk, DamagedChunkError, decodeChunk, encodeChunk } from '../../store/chunk.js';
 import { Document, FIRST_FORMAT_WITH_ADVICE } from '../../store/document.js';
 import { BufferPool } from '../../support/buffer-pool.js';
 import { log } from '../../support/log.js';
 import { sumOf } from '../../support/sum.js';
-import type { UnitTask } from './pass.js';
-import { rangeOf } from './pass.js';
+import { rangeOf, type UnitTask } from './pass.js';
 
 const CHUNKS = new BufferPool(3.25 * 2 ** 20, 8);
 

@@ -1,14 +1,12 @@
 import { displayName } from '../../cql/schema.js';
 import type { RunRequest } from '../../model/run.js';
-import type { CutoverOptions } from '../../model/spec.js';
-import { syncOptionsSchema, verifyOptionsSchema } from '../../model/spec.js';
+import { type CutoverOptions, syncOptionsSchema, verifyOptionsSchema } from '../../model/spec.js';
 import type { Cycle, VerifyReport } from '../../model/status-schema.js';
 import { differencesFound, differencesLeft } from '../../model/verification.js';
 import { advise, runCommand } from '../../support/advice.js';
 import type { Advised } from '../../support/advised.js';
 import { UsageError } from '../../support/errors.js';
-import type { Operation, RunContext, StageRun, Stages } from '../common/operation.js';
-import { readPlan } from '../common/operation.js';
+import { type Operation, type RunContext, readPlan, type StageRun, type Stages } from '../common/operation.js';
 import { splitGrownTables } from '../split/split.js';
 import { syncCycle } from '../sync/sync.js';
 import { runVerification } from '../verify/verification.js';

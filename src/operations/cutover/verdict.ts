@@ -1,4 +1,4 @@
-import { currentAsOf } from '../../model/doubts.js';
+import { currentAsOf } from '../../model/out-of-sync.js';
 import { warningsOf } from '../../model/record.js';
 import type { Cutover, Cycle, TableVerification, VerifyReport } from '../../model/status-schema.js';
 import { differencesLeft, withoutSamples } from '../../model/verification.js';

@@ -1,23 +1,19 @@
 import type { RowLookup } from '../../cql/reading/lookup.js';
-import type { Row } from '../../cql/rows/row.js';
-import { oldestWritetime } from '../../cql/rows/row.js';
+import { oldestWritetime, type Row } from '../../cql/rows/row.js';
 import { isMultiCell } from '../../cql/types.js';
 import type { StreamRow } from '../../rows/comparing/row-stream.js';
 import { unionOf } from '../../rows/deltas/carry-over.js';
 import { floorsFor } from '../../rows/deltas/hidden-cells.js';
-import type { Lifts } from '../../rows/deltas/lifts.js';
-import { highest, toWritetime, WHOLE_ROW } from '../../rows/deltas/lifts.js';
+import { highest, type Lifts, toWritetime, WHOLE_ROW } from '../../rows/deltas/lifts.js';
 import { bury, type RowDelta } from '../../rows/deltas/row-delta.js';
 import type { Tombstones } from '../../rows/deltas/tombstones.js';
 import type { RowNote } from '../../store/chunk.js';
 import type { Message } from '../../support/advice.js';
 import { forEachConcurrently } from '../../support/concurrency.js';
-import type { PendingRow } from '../../targets/common/pending-row.js';
-import { ChangedRow } from '../../targets/common/pending-row.js';
+import { ChangedRow, type PendingRow } from '../../targets/common/pending-row.js';
 import type { PlainWork } from '../../targets/writing/plain-writer.js';
 import type { TableWriter } from '../../targets/writing/table-writer.js';
-import type { RepairView, Translation } from './difference.js';
-import { Difference } from './difference.js';
+import { Difference, type RepairView, type Translation } from './difference.js';
 
 /** A row that the target is to be brought to. */
 export interface Intent {

@@ -1,19 +1,16 @@
 import { displayName } from '../../cql/schema.js';
 import { describeFallbacks } from '../../model/abilities.js';
-import type { Plan, TableMapping, TablePlan } from '../../model/plan.js';
-import { isCounterTable } from '../../model/plan.js';
+import { isCounterTable, type Plan, type TableMapping, type TablePlan } from '../../model/plan.js';
 import type { Spec } from '../../model/spec.js';
 import type { SampleBudget, TableSample } from '../../sources/common/source.js';
 import { sourceKindOf } from '../../sources/source-kinds.js';
-import type { Message } from '../../support/advice.js';
-import { advise, distinct, option } from '../../support/advice.js';
+import { advise, distinct, type Message, option } from '../../support/advice.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { UsageError } from '../../support/errors.js';
 import type { SizedTable } from '../../targets/common/provisioning.js';
 import type { Target } from '../../targets/common/target.js';
 import type { Sides } from '../common/operation.js';
-import type { TableSurvey } from './planner.js';
-import { Planner } from './planner.js';
+import { Planner, type TableSurvey } from './planner.js';
 import { findTablesWithRows, warnOfRows } from './preview.js';
 
 export interface DraftTable {

@@ -6,8 +6,7 @@ import { advise, pass } from '../../support/advice.js';
 import type { Advised } from '../../support/advised.js';
 import { sumOf } from '../../support/sum.js';
 import type { Provisioning } from '../../targets/common/provisioning.js';
-import type { Draft, DraftTable } from './draft-plan.js';
-import { sized } from './draft-plan.js';
+import { type Draft, type DraftTable, sized } from './draft-plan.js';
 
 /** Answers "what will happen?" from a draft plan. */
 export function forecast(draft: Draft, spec: Spec, limits: Limits, options: PlanOptions): Advised<Forecast> {

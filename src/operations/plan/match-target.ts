@@ -1,7 +1,6 @@
 import { type Column, displayName, isKey, type TableSchema } from '../../cql/schema.js';
 import { type CqlType, formatType, innerTypes, isMultiCell } from '../../cql/types.js';
-import type { TargetColumn } from '../../model/plan.js';
-import { isCounterTable } from '../../model/plan.js';
+import { isCounterTable, type TargetColumn } from '../../model/plan.js';
 
 export interface Match {
   /** The columns to write, with the existing table's key. */

@@ -13,8 +13,7 @@ import type { TableMapping } from '../../model/plan.js';
 import { parseWritetime } from '../../model/shape-spec.js';
 import type { Spec } from '../../model/spec.js';
 import { sourceKindOf } from '../../sources/source-kinds.js';
-import type { Message } from '../../support/advice.js';
-import { advise, option, pass } from '../../support/advice.js';
+import { advise, type Message, option, pass } from '../../support/advice.js';
 import { findMaskBlocker } from './masked-columns.js';
 import type { SchemaReader } from './select-tables.js';
 

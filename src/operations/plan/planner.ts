@@ -3,12 +3,10 @@ import { CqlError } from '../../cql/errors.js';
 import { scanRange } from '../../cql/reading/scan.js';
 import { detectRing } from '../../cql/ring.js';
 import { untimedLayout } from '../../cql/rows/layout.js';
-import type { TableDefinition, TableName } from '../../cql/schema.js';
-import { displayName, isKey } from '../../cql/schema.js';
+import { displayName, isKey, type TableDefinition, type TableName } from '../../cql/schema.js';
 import type { ClusterInfo } from '../../cql/session.js';
 import type { Findings } from '../../model/check.js';
-import type { TableMapping } from '../../model/plan.js';
-import type { SchemaStep } from '../../model/schema-step.js';
+import type { SchemaStep, TableMapping } from '../../model/plan.js';
 import type { Spec } from '../../model/spec.js';
 import type { Measurement, SampleBudget, Source } from '../../sources/common/source.js';
 import type { Message } from '../../support/advice.js';
@@ -17,11 +15,9 @@ import type { SizeLimits, Target } from '../../targets/common/target.js';
 import type { Sides } from '../common/operation.js';
 import { findObstacles } from './obstacles.js';
 import { SchemaBuilder } from './schema-builder.js';
-import type { TableSelection } from './select-tables.js';
-import { SchemaReader, selectTables } from './select-tables.js';
+import { SchemaReader, selectTables, type TableSelection } from './select-tables.js';
 import { shapeTable, targetNameOf } from './shape-table.js';
-import type { TimeQuestion } from './unreadable-times.js';
-import { decideUnreadableTimes, describeUnknownExpiry } from './unreadable-times.js';
+import { decideUnreadableTimes, describeUnknownExpiry, type TimeQuestion } from './unreadable-times.js';
 
 /** What the two schemas say about copying one table. */
 export interface TableSurvey {

@@ -1,6 +1,5 @@
 import { identify } from '../../cql/catalog/identity.js';
-import type { TableName } from '../../cql/schema.js';
-import { displayName } from '../../cql/schema.js';
+import { displayName, type TableName } from '../../cql/schema.js';
 import type { Session } from '../../cql/session.js';
 import type { Spec } from '../../model/spec.js';
 import type { Preview } from '../../model/status-schema.js';

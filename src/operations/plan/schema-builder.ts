@@ -1,7 +1,6 @@
 import { type Column, displayName, type TableDefinition } from '../../cql/schema.js';
 import { type CqlType, innerTypes, parseType, quoteName, typesWithin } from '../../cql/types.js';
-import type { TargetColumn } from '../../model/plan.js';
-import type { SchemaStep } from '../../model/schema-step.js';
+import type { SchemaStep, TargetColumn } from '../../model/plan.js';
 import type { Message } from '../../support/advice.js';
 import { addColumnCql, addFieldCql, createTypeCql, describeLostMask, type UserType } from '../../targets/common/ddl.js';
 import type { SchemaOptions, SchemaSteps, Target } from '../../targets/common/target.js';

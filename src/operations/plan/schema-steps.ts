@@ -1,6 +1,6 @@
 import { CqlError } from '../../cql/errors.js';
 import type { Session } from '../../cql/session.js';
-import type { DdlStatement, DroppableOptions, SchemaStep } from '../../model/schema-step.js';
+import type { DdlStatement, DroppableOptions, SchemaStep } from '../../model/plan.js';
 import { PermanentError } from '../../support/errors.js';
 import { describeLostOption, withClauses } from '../../targets/common/ddl.js';
 

@@ -1,14 +1,12 @@
 // What planning decides about the times that CQL does not give: those of collections before Cassandra 5.0, and those of
 // a row with no cell.
 
-import type { TableDefinition } from '../../cql/schema.js';
-import { displayName, isKey } from '../../cql/schema.js';
+import { displayName, isKey, type TableDefinition } from '../../cql/schema.js';
 import { isCounter } from '../../cql/types.js';
 import type { TableMapping, TablePlan } from '../../model/plan.js';
 import type { TableShape } from '../../model/shape-spec.js';
 import { KEY_ONLY_WRITETIME } from '../../rows/row-change.js';
-import type { Message } from '../../support/advice.js';
-import { advise, option, pass } from '../../support/advice.js';
+import { advise, type Message, option, pass } from '../../support/advice.js';
 
 export interface TimeQuestion {
   table: TableDefinition;

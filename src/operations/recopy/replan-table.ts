@@ -1,11 +1,9 @@
-import type { TableDefinition } from '../../cql/schema.js';
-import { displayName, qualifiedName } from '../../cql/schema.js';
+import { displayName, qualifiedName, type TableDefinition } from '../../cql/schema.js';
 import type { MigrationFiles } from '../../documents/migration-files.js';
 import { forgetMarks } from '../../model/changes.js';
-import { noteVerified } from '../../model/doubts.js';
-import type { TablePlan } from '../../model/plan.js';
+import { noteVerified } from '../../model/out-of-sync.js';
+import type { SchemaStep, TablePlan } from '../../model/plan.js';
 import { addWarnings, laneCount } from '../../model/record.js';
-import type { SchemaStep } from '../../model/schema-step.js';
 import type { RecopyOptions } from '../../model/spec.js';
 import { highest, toWritetime } from '../../rows/deltas/lifts.js';
 import { Tombstones } from '../../rows/deltas/tombstones.js';

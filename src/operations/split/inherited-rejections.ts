@@ -5,8 +5,7 @@ import { Document, FIRST_FORMAT_WITH_ADVICE } from '../../store/document.js';
 import { RowSet } from '../../store/row-set.js';
 import { listAll } from '../../store/store.js';
 import type { Advised } from '../../support/advised.js';
-import type { UnitTask } from '../common/pass.js';
-import { rangeOf } from '../common/pass.js';
+import { rangeOf, type UnitTask } from '../common/pass.js';
 
 /** A range's rejected rows on their way to its subranges. A list gives keys only as text, so each is placed when its row is met. */
 export class InheritedRejections {

@@ -10,8 +10,7 @@ import type { UnitTask } from '../common/pass.js';
 import { FIRST_ROW } from '../snapshot/chunk-stream.js';
 import { foldLayer } from '../snapshot/layer.js';
 import { RangeSnapshot } from '../snapshot/range-snapshot.js';
-import type { ChunkStore } from '../snapshot/snapshot-writer.js';
-import { SnapshotWriter } from '../snapshot/snapshot-writer.js';
+import { type ChunkStore, SnapshotWriter } from '../snapshot/snapshot-writer.js';
 import { InheritedRejections, listRejected, readRejected } from './inherited-rejections.js';
 
 /** Rows of one subrange that follow each other. */

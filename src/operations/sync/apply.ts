@@ -1,5 +1,4 @@
-import type { Row } from '../../cql/rows/row.js';
-import { cellsOf } from '../../cql/rows/row.js';
+import { cellsOf, type Row } from '../../cql/rows/row.js';
 import { displayName } from '../../cql/schema.js';
 import type { RewriteState, ScanState } from '../../model/pass-states.js';
 import { isWindingUp } from '../../model/run.js';
@@ -13,12 +12,9 @@ import type { Advised } from '../../support/advised.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import type { UnitTask } from '../common/pass.js';
 import { Staging } from '../common/staging.js';
-import type { Difference } from '../ledger/difference.js';
-import { comparableFor } from '../ledger/difference.js';
-import type { Intent } from '../ledger/ledger.js';
-import { byDifference } from '../ledger/ledger.js';
-import type { SegmentResult, SegmentWork } from '../snapshot/rewrite.js';
-import { rewriteSnapshot } from '../snapshot/rewrite.js';
+import { comparableFor, type Difference } from '../ledger/difference.js';
+import { byDifference, type Intent } from '../ledger/ledger.js';
+import { rewriteSnapshot, type SegmentResult, type SegmentWork } from '../snapshot/rewrite.js';
 import { openRangeSync } from './range-sync.js';
 import { hasChanges, scanStream } from './scan.js';
 

@@ -1,17 +1,15 @@
 import { type Board, failuresByTable, totalsOf } from '../../lanes/board.js';
-import { explainDoubts } from '../../model/doubts.js';
+import { explainOutOfSync } from '../../model/out-of-sync.js';
 import type { Plan } from '../../model/plan.js';
 import type { MigrationRecord } from '../../model/record.js';
 import type { OpenCycle, Outcome } from '../../model/run.js';
 import type { Cycle } from '../../model/status-schema.js';
-import type { Tally } from '../../model/tally.js';
-import { sumCounts } from '../../model/tally.js';
+import { sumCounts, type Tally } from '../../model/tally.js';
 import { joinMessages } from '../../support/advice.js';
 import type { Advised } from '../../support/advised.js';
 import { sumOf } from '../../support/sum.js';
 import { describeScans, noteOutlook } from '../changes/outlook.js';
-import type { Transition } from '../common/operation.js';
-import { finishStage, nameAt } from '../common/operation.js';
+import { finishStage, nameAt, type Transition } from '../common/operation.js';
 import { hasChanges } from './scan.js';
 
 const CYCLES_KEPT = 20;
@@ -66,7 +64,7 @@ export function closeCycle(cycle: Advised<Cycle>): Transition {
     finishStage(record, 'cycle');
     if (cycle.dryRun) return;
     for (const { name, inserts, updates, deletes } of cycle.tables)
-      explainDoubts(record, name, inserts + updates + deletes);
+      explainOutOfSync(record, name, inserts + updates + deletes);
     if (isPartial || !cycle.complete) return;
     record.copy!.problem = undefined;
     if (cycle.rowsRejected > 0) return;

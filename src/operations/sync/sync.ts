@@ -1,11 +1,10 @@
 // A cycle is a scan, which stages the source and counts its changes, and then an apply, which writes them.
 
 import type { Board } from '../../lanes/board.js';
-import { noteLostRows } from '../../model/doubts.js';
+import { noteLostRows } from '../../model/out-of-sync.js';
 import type { RewriteState, ScanState } from '../../model/pass-states.js';
 import { addAlerts, addWarnings } from '../../model/record.js';
-import type { Pass, RunRequest } from '../../model/run.js';
-import { isWindingUp, storedAs } from '../../model/run.js';
+import { isWindingUp, type Pass, type RunRequest, storedAs } from '../../model/run.js';
 import type { SyncOptions } from '../../model/spec.js';
 import type { Cycle } from '../../model/status-schema.js';
 import { sumCounts } from '../../model/tally.js';
@@ -16,8 +15,7 @@ import { planReading } from '../changes/reading.js';
 import { guardDeletes } from '../common/delete-guard.js';
 import type { Operation, RunContext, StageRun, Stages, Transition } from '../common/operation.js';
 import { allBut, endWith, inTurn, nameAt, readPlan, takeFinished } from '../common/operation.js';
-import type { PassDefinition } from '../common/pass.js';
-import { openPass, openWindUp } from '../common/pass.js';
+import { openPass, openWindUp, type PassDefinition } from '../common/pass.js';
 import { adoptGrowths } from '../plan/apply-schema.js';
 import { failuresInScope, findDrift, haltedTables } from '../plan/drift.js';
 import { splitGrownTables } from '../split/split.js';

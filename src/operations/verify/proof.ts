@@ -2,8 +2,7 @@
 // copied, under a schema that is still the plan's. Anything else is a gap, and a gap is never equal.
 
 import { displayName } from '../../cql/schema.js';
-import type { Board, BoardTable } from '../../lanes/board.js';
-import { failuresByTable } from '../../lanes/board.js';
+import { type Board, type BoardTable, failuresByTable } from '../../lanes/board.js';
 import type { TablePlan } from '../../model/plan.js';
 import type { OpenVerification } from '../../model/run.js';
 import type { VerifyReport } from '../../model/status-schema.js';
@@ -14,10 +13,8 @@ import { advise, command, commandLine, distinct, type Message, runCommand } from
 import type { Advised } from '../../support/advised.js';
 import { sumOf } from '../../support/sum.js';
 import { describeScans } from '../changes/outlook.js';
-import type { RunContext } from '../common/operation.js';
-import { readPlan } from '../common/operation.js';
-import type { Drift } from '../plan/drift.js';
-import { findDrift } from '../plan/drift.js';
+import { type RunContext, readPlan } from '../common/operation.js';
+import { type Drift, findDrift } from '../plan/drift.js';
 import { checkClusters } from '../plan/pins.js';
 import { SchemaReader } from '../plan/select-tables.js';
 import { findUntravelledSchema } from '../plan/untravelled-schema.js';

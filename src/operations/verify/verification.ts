@@ -1,12 +1,10 @@
 // A verification is a pass that compares both sides and, if asked, one that repairs what it found.
 // Where the two sides order rows differently, a pass that takes their digests comes first.
 
-import type { Board } from '../../lanes/board.js';
-import { failuresByTable } from '../../lanes/board.js';
-import { noteLostRows, noteVerified } from '../../model/doubts.js';
+import { type Board, failuresByTable } from '../../lanes/board.js';
+import { noteLostRows, noteVerified } from '../../model/out-of-sync.js';
 import type { DigestState, RepairState, VerifyState } from '../../model/pass-states.js';
-import type { MigrationRecord } from '../../model/record.js';
-import { addAlerts } from '../../model/record.js';
+import { addAlerts, type MigrationRecord } from '../../model/record.js';
 import type { OpenVerification, Outcome, Pass, RunRequest, Stage } from '../../model/run.js';
 import { isWindingUp, storedAs } from '../../model/run.js';
 import type { VerifyOptions } from '../../model/spec.js';
@@ -22,15 +20,13 @@ import { planReading } from '../changes/reading.js';
 import { guardDeletes } from '../common/delete-guard.js';
 import type { Operation, RunContext, StageRun, Stages, Transition } from '../common/operation.js';
 import { allBut, endWith, finishStage, nameAt, readPlan, takeFinished } from '../common/operation.js';
-import type { PassDefinition } from '../common/pass.js';
-import { openPass, openWindUp } from '../common/pass.js';
+import { openPass, openWindUp, type PassDefinition } from '../common/pass.js';
 import { findDrift, haltedTables } from '../plan/drift.js';
 import { splitGrownTables } from '../split/split.js';
 import { BY_DIGESTS, digestRange } from './comparing/by-digests.js';
 import { digestUnitCount } from './digests/digest-buckets.js';
 import { markVerified } from './marks.js';
-import type { VerifiedBoards } from './proof.js';
-import { buildProof, gapsOf } from './proof.js';
+import { buildProof, gapsOf, type VerifiedBoards } from './proof.js';
 import { repairRange } from './repair-range.js';
 import { countToRepair } from './repairing/repairer.js';
 import { methodOf, openJudge, strategyOf } from './strategy.js';

@@ -1,17 +1,13 @@
 import { Channel } from '../../cql/channel.js';
 import type { Consistency } from '../../cql/consistency.js';
 import { PageSizer } from '../../cql/reading/scan.js';
-import type { Ring } from '../../cql/ring.js';
-import { boundsOf, detectRing } from '../../cql/ring.js';
-import type { LayoutColumn } from '../../cql/rows/layout.js';
-import { detectTimes } from '../../cql/rows/layout.js';
-import type { TableDefinition } from '../../cql/schema.js';
-import { displayName } from '../../cql/schema.js';
+import { boundsOf, detectRing, type Ring } from '../../cql/ring.js';
+import { detectTimes, type LayoutColumn } from '../../cql/rows/layout.js';
+import { displayName, type TableDefinition } from '../../cql/schema.js';
 import type { Session } from '../../cql/session.js';
 import type { TableMapping, TablePlan } from '../../model/plan.js';
 import { Shaper } from '../../rows/shaping/shaper.js';
-import type { Message } from '../../support/advice.js';
-import { advise, command } from '../../support/advice.js';
+import { advise, command, type Message } from '../../support/advice.js';
 import { PermanentError, UsageError } from '../../support/errors.js';
 import type {
   GrowthQuestion,
@@ -24,8 +20,7 @@ import type {
   TableSample,
 } from '../common/source.js';
 import { unsampled } from '../common/source.js';
-import type { TableLessons } from './cluster-range.js';
-import { ClusterRange, PAGE_SECONDS } from './cluster-range.js';
+import { ClusterRange, PAGE_SECONDS, type TableLessons } from './cluster-range.js';
 import { glanceAtTable, sampleTable } from './sample.js';
 import { SourceAccess } from './table-access.js';
 

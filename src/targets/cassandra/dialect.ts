@@ -7,9 +7,8 @@ import {
   type TableSchema,
 } from '../../cql/schema.js';
 import { formatType, typesWithin } from '../../cql/types.js';
-import type { DdlStatement, SchemaStep } from '../../model/schema-step.js';
-import type { Message } from '../../support/advice.js';
-import { advise, option, pass } from '../../support/advice.js';
+import type { DdlStatement, SchemaStep } from '../../model/plan.js';
+import { advise, type Message, option, pass } from '../../support/advice.js';
 import {
   createIndexCql,
   createKeyspaceCql,

@@ -12,7 +12,7 @@ import {
   type ViewDefinition,
 } from '../../cql/schema.js';
 import { type CqlType, formatType, quoteName, type UserTypeField } from '../../cql/types.js';
-import type { DdlStatement } from '../../model/schema-step.js';
+import type { DdlStatement } from '../../model/plan.js';
 
 export type UserType = Extract<CqlType, { kind: 'udt' }>;
 

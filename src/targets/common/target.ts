@@ -4,7 +4,7 @@ import { CqlError } from '../../cql/errors.js';
 import type { RowPage } from '../../cql/rows/page.js';
 import type { Column, TableDefinition, TableName, TableSchema } from '../../cql/schema.js';
 import type { Session } from '../../cql/session.js';
-import type { SchemaStep } from '../../model/schema-step.js';
+import type { SchemaStep } from '../../model/plan.js';
 import type { Message } from '../../support/advice.js';
 import type { RateLimiter } from '../../support/rate-limiter.js';
 import type { Batch, PendingRow, Routing } from './pending-row.js';

@@ -7,9 +7,8 @@ import {
   type TableSchema,
 } from '../../cql/schema.js';
 import { type CqlType, formatType, typesWithin } from '../../cql/types.js';
-import type { SchemaStep } from '../../model/schema-step.js';
-import type { Message } from '../../support/advice.js';
-import { advise, option } from '../../support/advice.js';
+import type { SchemaStep } from '../../model/plan.js';
+import { advise, type Message, option } from '../../support/advice.js';
 import {
   createIndexCql,
   createKeyspaceCql,

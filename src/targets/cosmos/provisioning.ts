@@ -1,7 +1,6 @@
 // Cosmos DB's documented rules for provisioned throughput.
 
-import type { Message } from '../../support/advice.js';
-import { advise, option, pass } from '../../support/advice.js';
+import { advise, type Message, option, pass } from '../../support/advice.js';
 import type { Partitioning, Provisioning, SizedTable, ThroughputPlan } from '../common/provisioning.js';
 import { PHYSICAL_PARTITION_RU } from './charges.js';
 

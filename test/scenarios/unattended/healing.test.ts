@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { connectToApp } from '../../../src/client/app-client.js';
-import { RESTART_RULES, restartDueAt } from '../../../src/model/restarts.js';
+import { RESTART_RULES, restartDueAt } from '../../../src/model/timer-rules.js';
 import { commandLine } from '../../rig/cli.js';
 import { httpClient } from '../../rig/http.js';
 import { differences } from '../../rig/oracle.js';

@@ -2,7 +2,7 @@
 import { afterAll, beforeAll, test } from 'vitest';
 import { Engine } from '../../../src/control/engine/engine.js';
 import { startServer } from '../../../src/embedding/server.js';
-import { RESTART_RULES } from '../../../src/model/restarts.js';
+import { RESTART_RULES } from '../../../src/model/timer-rules.js';
 import { PATIENCE } from '../../../src/store/blob-patience.js';
 import { openStore } from '../../../src/store/open.js';
 import { range, uniqueName } from '../../rig/cql.js';

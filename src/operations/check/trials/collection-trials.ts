@@ -1,7 +1,6 @@
 import { FALLBACKS } from '../../../model/abilities.js';
 import type { ScratchPartition } from '../scratch/scratch-partition.js';
-import type { Trial } from './trial.js';
-import { changing, LATER, NO_DELETES } from './trial.js';
+import { changing, LATER, NO_DELETES, type Trial } from './trial.js';
 
 export const COLLECTION_TRIALS: Trial[] = [
   {

@@ -3,8 +3,7 @@ import { detectRing, sliceRing } from '../../../cql/ring.js';
 import { detectTimes, untimedLayout } from '../../../cql/rows/layout.js';
 import { isKey } from '../../../cql/schema.js';
 import type { ScratchPartition } from '../scratch/scratch-partition.js';
-import type { Trial } from './trial.js';
-import { FIRST } from './trial.js';
+import { FIRST, type Trial } from './trial.js';
 
 export const READ_TRIALS: Trial[] = [
   {

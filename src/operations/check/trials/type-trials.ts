@@ -1,5 +1,4 @@
-import type { Trial } from './trial.js';
-import { FIRST } from './trial.js';
+import { FIRST, type Trial } from './trial.js';
 
 export interface TypeSample {
   /** A native type's name, or the kind of a composite one. */

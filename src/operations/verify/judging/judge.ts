@@ -1,13 +1,11 @@
 import { crc32 } from 'node:zlib';
 import { NO_BYTES } from '../../../cql/bytes.js';
 import type { RowLookup } from '../../../cql/reading/lookup.js';
-import type { Cell, Row } from '../../../cql/rows/row.js';
-import { detachedKey, NEVER, newestWritetime } from '../../../cql/rows/row.js';
+import { type Cell, detachedKey, NEVER, newestWritetime, type Row } from '../../../cql/rows/row.js';
 import { LOWEST_SAFE_WRITETIME } from '../../../model/abilities.js';
 import type { Tally } from '../../../model/tally.js';
-import { expiryToleranceOf, timePolicyOf, writeRounds } from '../../../model/time-policy.js';
-import type { Allowance, Expectations, Finding } from '../../../rows/comparing/compare-rows.js';
-import { compareRows } from '../../../rows/comparing/compare-rows.js';
+import { expiryToleranceOf, timePolicyOf, writetimeSteps } from '../../../model/time-policy.js';
+import { type Allowance, compareRows, type Expectations, type Finding } from '../../../rows/comparing/compare-rows.js';
 import { rowOf } from '../../../rows/comparing/row-stream.js';
 import { highest, toWritetime } from '../../../rows/deltas/lifts.js';
 import { RowFilter } from '../../../rows/shaping/row-filter.js';
@@ -54,7 +52,7 @@ export class Judge {
       shaper,
       policy: timePolicyOf(record, table),
       actualLayout: target.layout,
-      writetimeGrowth: writeRounds(record),
+      writetimeGrowth: writetimeSteps(record),
       timeScope: record.timeScope,
       toleranceSeconds: expiryToleranceOf(record),
       liftedThrough: highest(toWritetime(record.liftedThrough[unit.table]), lowest),

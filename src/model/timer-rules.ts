@@ -1,6 +1,22 @@
-// When the timer starts a run again that has ended through no fault of its own.
-import type { MigrationRecord } from './record.js';
+// When the timer starts a sync cycle, and when it starts a run again that has ended through no fault of its own.
+
+import { parseDuration } from '../support/time.js';
+import { isActive, type MigrationRecord, stateOf } from './record.js';
 import type { Owner, Run } from './run.js';
+
+export function isScheduled(record: MigrationRecord): boolean {
+  return record.spec.syncEvery !== undefined && record.copy !== undefined && !record.scheduleStopped && !record.cleaned;
+}
+
+/** Counted from the last request, so that cycles that were missed make one cycle and not many. */
+export function nextSyncAt(record: MigrationRecord): number | undefined {
+  if (!isScheduled(record) || stateOf(record) === 'paused') return undefined;
+  return Date.parse(record.lastSyncAskedAt ?? record.copy!.finishedAt) + parseDuration(record.spec.syncEvery!)!;
+}
+
+export function isSyncDue(record: MigrationRecord): boolean {
+  return !isActive(record) && (nextSyncAt(record) ?? Number.POSITIVE_INFINITY) <= Date.now();
+}
 
 export interface RestartRules {
   /** The wait before the second restart in a row, which doubles with each further one. */

@@ -1,15 +1,14 @@
 // "Current as of" rests on the snapshot. It is withheld while the target is known or feared to differ from that.
 import { advise, type Message, runCommand, textOf } from '../support/advice.js';
 import { forgetMarks } from './changes.js';
-import type { MigrationRecord } from './record.js';
-import { addAlerts } from './record.js';
+import { addAlerts, type MigrationRecord } from './record.js';
 
 /** More rows than any cycle explains, so that only a verification clears it. */
 const UNKNOWN_ROWS = Number.MAX_SAFE_INTEGER;
 
 export function currentAsOf(record: Readonly<MigrationRecord>): string | undefined {
-  const isInDoubt = Object.keys(record.doubts).some((table) => !record.excluded.includes(table));
-  return isInDoubt ? undefined : record.currentAsOf;
+  const isOutOfSync = Object.keys(record.doubts).some((table) => !record.excluded.includes(table));
+  return isOutOfSync ? undefined : record.currentAsOf;
 }
 
 export function noteLostRows(record: MigrationRecord, table: string): void {
@@ -18,7 +17,7 @@ export function noteLostRows(record: MigrationRecord, table: string): void {
   addAlerts(record, [lostRowsAlert(table)]);
 }
 
-/** A full verification of a table replaces all earlier doubt about it. */
+/** A full verification of a table replaces all that was known or feared of it before. */
 export function noteVerified(record: MigrationRecord, table: string, differences: number): void {
   record.doubts[table] = differences;
   if (differences > 0) return;
@@ -27,7 +26,7 @@ export function noteVerified(record: MigrationRecord, table: string, differences
 }
 
 /** On a live source, the differences that a verification found may be changes that the next cycle carries over. */
-export function explainDoubts(record: MigrationRecord, table: string, changes: number): void {
+export function explainOutOfSync(record: MigrationRecord, table: string, changes: number): void {
   const left = (record.doubts[table] ?? 0) - changes;
   if (left > 0) record.doubts[table] = left;
   else delete record.doubts[table];
