@@ -11,7 +11,7 @@ export function requireSameSpec(record: MigrationRecord, request: ParsedRequest)
   const [stored, given] = [record.spec, request.spec].map((spec) => JSON.parse(fingerprint(spec)));
   const differences = differencesIn(stored, given, []);
   if (differences.length === 0) return;
-  const fix = advise`choose another id, or ${pass('migrate', 'again')} to start over`;
+  const fix = advise`choose another id, or ${pass(request.spec.import ? 'import' : 'migrate', 'again')} to start over`;
   if (differences.every((each) => each.startsWith('import.stamps')))
     refuse(
       record,
