@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { JOBS_FOLDER, jobOf } from '../documents/jobs.js';
+import { JOBS_FOLDER, jobOf } from '../documents/store-files.js';
 import type { Launcher } from '../model/api.js';
 import type { Job, JobRequest } from '../model/job.js';
 import { Document } from '../store/document.js';

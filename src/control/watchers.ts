@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import type { ChangeFiles } from '../documents/change-files.js';
-import { decodeParcel } from '../documents/key-parcel.js';
+import { decodeKeyFile } from '../documents/key-file.js';
 import type { MigrationFiles } from '../documents/migration-files.js';
 import type { MigrationRecord } from '../model/record.js';
 import type { RoundRequest, WatchApi, WatcherRecord, WatcherReply, WatcherReport } from '../model/watching.js';
@@ -72,13 +72,13 @@ function withReport(watcher: WatcherRecord, report: WatcherReport): WatcherRecor
 
 async function addKeyFile(changes: ChangeFiles, report: WatcherReport): Promise<void> {
   const keyFile = Buffer.from(report.parcel!, 'base64');
-  const entries = decodeParcel(keyFile);
+  const entries = decodeKeyFile(keyFile);
   if (!entries) throw new ValidationError([{ field: 'parcel', message: 'it fails its checksum' }]);
   const document = changes.watcher(report.node);
   const { series, parcels } = (await document.update((stored) => (stored ? undefined : newWatcher(report))))!;
   // None is ever replaced. One that a killed watcher left is taken in with this one.
   let number = parcels + 1;
-  while (!(await changes.store.replace(changes.parcelKey(series, number), keyFile, undefined))) number++;
+  while (!(await changes.store.replace(changes.keyFileKey(series, number), keyFile, undefined))) number++;
   const added = sumOf(entries, ({ keys }) => keys.length);
   await document.update((stored) => {
     if (stored?.series !== series) throw new Error('The watcher was removed from the store while it reported');

@@ -1,7 +1,7 @@
 import type { BoardTable, Entry, LaneBoard } from '../lanes/board.js';
 import type { Format } from '../store/document.js';
 
-/** Up to version 2 a lane held one unit. Version 1 also listed every table, so such a board has no shelf. */
+/** Up to version 2 a lane held one unit. Version 1 also listed every table, so such a board has no pages. */
 interface EarlierBoard extends Omit<LaneBoard, 'tables' | 'lanes'> {
   tables: BoardTable[] | Record<number, BoardTable>;
   lanes: Record<number, { entry?: Entry }>;

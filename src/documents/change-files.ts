@@ -5,8 +5,8 @@ import { listAll, type Store } from '../store/store.js';
 import { forEachConcurrently, mapConcurrently } from '../support/concurrency.js';
 
 const CONCURRENT_CALLS = 16;
-// So that the store lists parcels in order.
-const PARCEL_DIGITS = 10;
+// So that the store lists key files in order.
+const KEY_FILE_DIGITS = 10;
 
 /** Where all that comes from a migration's watchers lies in the store. */
 export class ChangeFiles {
@@ -35,12 +35,12 @@ export class ChangeFiles {
     return new Document(this.store, `${this.root}/places/${node}.json`);
   }
 
-  parcelKey(series: string, number: number): string {
-    return `${this.root}/parcels/${series}/${String(number).padStart(PARCEL_DIGITS, '0')}.keys`;
+  keyFileKey(series: string, number: number): string {
+    return `${this.root}/parcels/${series}/${String(number).padStart(KEY_FILE_DIGITS, '0')}.keys`;
   }
 
-  async removeParcels(series: string, through: number): Promise<void> {
-    const last = this.parcelKey(series, through);
+  async removeKeyFiles(series: string, through: number): Promise<void> {
+    const last = this.keyFileKey(series, through);
     for (;;) {
       const { keys, next } = await this.store.list(`${this.root}/parcels/${series}`);
       const old = keys.filter((key) => key <= last);

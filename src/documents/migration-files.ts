@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { Board, LaneBoard } from '../lanes/board.js';
+import { type BoardDocuments, readWholeBoard } from '../lanes/board-pages.js';
 import type { Budgets } from '../lanes/budgets.js';
 import { partName, unitName } from '../lanes/parts.js';
-import { type BoardDocuments, readWholeBoard } from '../lanes/shelf.js';
 import type { Workers } from '../lanes/workers.js';
 import type { Checkpointed, UnitState } from '../model/pass-states.js';
 import type { Plan } from '../model/plan.js';
@@ -99,6 +99,21 @@ export class MigrationFiles {
     return new Document(this.store, `${this.reportRoot}/${run}-cutover.json`, FIRST_FORMAT_WITH_ADVICE);
   }
 
+  /** Removes the reports of runs that the record no longer knows. */
+  async removeOldReports(record: MigrationRecord): Promise<void> {
+    const { run, endedRuns, verifiedIn, cutover } = record;
+    const known = new Set([
+      run.number,
+      verifiedIn,
+      cutover?.run,
+      ...endedRuns.flatMap((ended) => [ended.number, ended.verifiedIn]),
+    ]);
+    const { keys } = await this.store.list(this.reportRoot);
+    for (const key of keys) {
+      if (!known.has(Number.parseInt(key.slice(this.reportRoot.length + 1), 10))) await this.store.delete(key);
+    }
+  }
+
   board(pass: number): Document<LaneBoard> {
     return new Document(this.store, `${this.root}/boards/${pass}.json`, BOARD_FORMAT);
   }
@@ -106,7 +121,7 @@ export class MigrationFiles {
   boardDocuments(pass: number): BoardDocuments {
     return {
       board: this.board(pass),
-      shelfPage: (number) => new Document(this.store, `${this.root}/boards/${pass}/${number}.json`),
+      page: (number) => new Document(this.store, `${this.root}/boards/${pass}/${number}.json`),
     };
   }
 

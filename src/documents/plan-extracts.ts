@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { displayName } from '../cql/schema.js';
-import { pageOf, TABLES_IN_A_PAGE } from '../lanes/shelf.js';
+import { pageOf, TABLES_IN_A_PAGE } from '../lanes/board-pages.js';
 import type { Plan, TablePlan } from '../model/plan.js';
 import { Document } from '../store/document.js';
 import type { Store } from '../store/store.js';

@@ -39,7 +39,7 @@ const WAIT_MS = { first: 100, longestPerLane: 150, longest: 2000 };
 const MAX_WAITS = 100;
 const LANE_ATTEMPTS = 20;
 // How often the lanes of one pass are started.
-const MAX_ROUNDS = 5;
+const MAX_LANE_STARTS = 5;
 
 function retryPolicy(): df.RetryOptions {
   // No `retryTimeoutInMilliseconds`: when that runs out, the SDK leaves the orchestration running for ever.
@@ -82,11 +82,11 @@ function* runPasses(context: OrchestrationContext, run: RunRef): Flow<Problem | 
     const { problem } = yield* ask<RunRef>(context, activity, run);
     if (problem) return problem;
   }
-  for (let after = 0, rounds = 0; ; ) {
+  for (let after = 0, starts = 0; ; ) {
     const { problem, pass } = yield* ask<AdvanceInput>(context, 'advance', { ...run, after });
     if (!pass) return problem;
-    rounds = pass.number === after ? rounds + 1 : 1;
-    if (rounds > MAX_ROUNDS) return { error: 'The lanes kept ending with ranges left', isPassing: true };
+    starts = pass.number === after ? starts + 1 : 1;
+    if (starts > MAX_LANE_STARTS) return { error: 'The lanes kept ending with ranges left', isPassing: true };
     context.df.setCustomStatus({ migration: run.id, state: 'running', ...pass });
 
     const lanes = Array.from({ length: pass.lanes }, (_, lane) => {

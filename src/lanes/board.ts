@@ -42,7 +42,7 @@ export interface BoardTable {
 }
 
 /** The tables of a pass that are not on its board. */
-export interface Shelf {
+export interface PagedTables {
   /** How many tables the plan had, with those that take no part. */
   positions: number;
   /** The first page whose tables have yet to come onto the board. */
@@ -60,9 +60,10 @@ export interface LaneBoard {
   run: number;
   /** Which pages of the plan this run's lanes read. */
   planEdition?: string;
-  /** By position: all the tables, or with a shelf those in hand. */
+  /** By position: all the tables, or in a pass over many those in hand. */
   tables: Record<number, BoardTable>;
-  shelf?: Shelf;
+  /** The tables that lie in pages beside the board. */
+  shelf?: PagedTables;
   /** What each lane holds, in the order that it works in. */
   lanes: Record<number, Entry[]>;
   queue: Entry[];
@@ -111,15 +112,15 @@ export function tablesOn({ tables }: Pick<LaneBoard, 'tables'>): [position: numb
 }
 
 /** Of all the units that lanes have handed back. */
-export function totalsOf({ tables, shelf }: LaneBoard): Tally {
-  return sumCounts(shelf?.finished.totals, ...Object.values(tables).map((table) => table.totals));
+export function totalsOf({ tables, shelf: paged }: LaneBoard): Tally {
+  return sumCounts(paged?.finished.totals, ...Object.values(tables).map((table) => table.totals));
 }
 
-export function rangesOf({ tables, shelf }: LaneBoard): { total: number; started: number } {
+export function rangesOf({ tables, shelf: paged }: LaneBoard): { total: number; started: number } {
   const inHand = Object.values(tables);
-  const finished = shelf?.finished.ranges ?? 0;
+  const finished = paged?.finished.ranges ?? 0;
   return {
-    total: finished + sumOf(inHand, (table) => table.ranges) + (shelf?.waiting.ranges ?? 0),
+    total: finished + sumOf(inHand, (table) => table.ranges) + (paged?.waiting.ranges ?? 0),
     started: finished + sumOf(inHand, (table) => table.started),
   };
 }
@@ -196,8 +197,8 @@ export function mayYieldMore(board: LaneBoard): boolean {
 }
 
 export function hasUnclaimedWork(board: LaneBoard): boolean {
-  const isAnyShelved = board.shelf?.nextPage !== undefined;
-  return board.queue.length > 0 || isAnyShelved || Object.values(board.tables).some(hasRangesToStart);
+  const isAnyPagedOut = board.shelf?.nextPage !== undefined;
+  return board.queue.length > 0 || isAnyPagedOut || Object.values(board.tables).some(hasRangesToStart);
 }
 
 /** True when every range has been either finished or given up. */

@@ -1,15 +1,13 @@
 import type { Claim, ClaimInput } from '../model/messages.js';
-import type { UnitState } from '../model/pass-states.js';
-import { countsOfUnit } from '../model/pass-states.js';
+import { countsOfUnit, type UnitState } from '../model/pass-states.js';
 import type { Unit } from '../model/unit.js';
 import type { Document } from '../store/document.js';
 import { AsyncCache } from '../support/concurrency.js';
 import type { Entry, LaneBoard, PassRules } from './board.js';
 import { entryCovering, handBack, isHopeless, isSharedAfter, mayYieldMore, rangesOf } from './board.js';
+import { type BoardDocuments, pageIn, pageOutFinished } from './board-pages.js';
 import { dealTo } from './dealing.js';
 import { isSameUnit, successorsOf, unitName } from './parts.js';
-import type { BoardDocuments } from './shelf.js';
-import { shelveFinished, takeFromShelf } from './shelf.js';
 
 /** The documents of one pass. */
 export interface PassDocuments extends BoardDocuments {
@@ -47,9 +45,9 @@ export async function claimUnit(
     if (inHand) return undefined;
 
     const before = JSON.stringify(board);
-    await shelveFinished(documents, board);
-    await takeFromShelf(documents, board);
-    failed = await settleLane(board, rules, input, read);
+    await pageOutFinished(documents, board);
+    await pageIn(documents, board);
+    failed = await handBackFinished(board, rules, input, read);
     if (board.lanes[lane]!.length === 0 && !stopped.aborted && !isHopeless(board)) dealTo(board, lane);
     return JSON.stringify(board) === before ? undefined : board;
   });
@@ -72,7 +70,7 @@ async function nextInHand(entries: Entry[], { run, last }: ClaimInput, read: Sta
 }
 
 /** Hands back all of the lane's units that are finished, and its last one if that has failed. Gives the one that failed. */
-async function settleLane(
+async function handBackFinished(
   board: LaneBoard,
   rules: PassRules,
   { run, lane, last, failure }: ClaimInput,

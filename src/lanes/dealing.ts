@@ -1,8 +1,7 @@
 // Which units a lane gets. The board takes some thirty writes a second, so where lanes are many,
 // each takes several ranges at once, and goes on with their further parts itself.
 import type { Unit } from '../model/unit.js';
-import type { Entry, LaneBoard } from './board.js';
-import { hasRangesToStart, heldEntries, rangesOf, startRange, tablesOn } from './board.js';
+import { type Entry, hasRangesToStart, heldEntries, type LaneBoard, rangesOf, startRange, tablesOn } from './board.js';
 
 // Enough to read one part while others load, and few enough that a throttled partition does not hold up the rest.
 const LANES_FOR_A_RANGE = 3;

@@ -1,10 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import type { Counts } from '../model/tally.js';
-import { addCounts, sumCounts } from '../model/tally.js';
+import { addCounts, type Counts, sumCounts } from '../model/tally.js';
 import type { Document } from '../store/document.js';
 import { KeyedQueue } from '../support/concurrency.js';
-import type { Workers } from './workers.js';
-import { addHistory, noWorkers, renewShare, turnInterval, WORKER_TIMEOUT_MS } from './workers.js';
+import { addHistory, noWorkers, renewShare, turnInterval, WORKER_TIMEOUT_MS, type Workers } from './workers.js';
 
 const BEAT_EVERY_MS = { unlimited: 2000, limited: 1000 };
 // A beat may come this much early, so that a timer of one second does not miss every other one.

@@ -1,8 +1,7 @@
 import type { UnitState } from '../model/pass-states.js';
 import type { Unit } from '../model/unit.js';
 import type { Document } from '../store/document.js';
-import type { LaneBoard } from './board.js';
-import { hasUnclaimedWork, noteExtracted } from './board.js';
+import { hasUnclaimedWork, type LaneBoard, noteExtracted } from './board.js';
 import { areMany } from './dealing.js';
 import { successorsOf } from './parts.js';
 

@@ -32,7 +32,7 @@ export interface Pass {
   /** Tables that take no part, by their position in the plan. */
   skips: number[];
   /**
-   * The number of a pass that wrote to the target and was given up. This one winds it up: it takes
+   * The number of a pass that wrote to the target and was given up. This one abandons it: it takes
    * its checkpoints, sends nothing, and enters in the snapshots what that one may have written.
    */
   settles?: number;
@@ -154,7 +154,7 @@ export function phaseOf({ kind }: Pass): Phase {
 }
 
 /** Whether a pass only enters in the snapshots what one that was given up may have written. */
-export function isWindingUp(pass: Pass): boolean {
+export function isAbandoning(pass: Pass): boolean {
   return pass.settles !== undefined;
 }
 

@@ -1,4 +1,4 @@
-import { encodeParcel, type ParcelEntry } from '../documents/key-parcel.js';
+import { encodeKeyFile, type KeyFileEntry } from '../documents/key-file.js';
 
 // With the longest key, and as base64, a key file stays well within the size of an HTTP request.
 const KEY_FILE_BYTES = 256 << 10;
@@ -7,7 +7,7 @@ const ENTRY_BYTES = 64;
 /** Packs keys and gaps into key files, and sends each as it fills. */
 export class Shipper {
   keysShipped = 0;
-  private entries: ParcelEntry[] = [];
+  private entries: KeyFileEntry[] = [];
   private bytes = 0;
 
   constructor(private readonly send: (keyFile: Buffer) => Promise<unknown>) {}
@@ -28,12 +28,12 @@ export class Shipper {
   }
 
   async finish(): Promise<void> {
-    if (this.entries.length > 0) await this.send(encodeParcel(this.entries));
+    if (this.entries.length > 0) await this.send(encodeKeyFile(this.entries));
     this.entries = [];
     this.bytes = 0;
   }
 
-  private entryFor(table: string): ParcelEntry {
+  private entryFor(table: string): KeyFileEntry {
     if (this.entries.at(-1)?.table !== table) {
       this.entries.push({ table, keys: [] });
       this.bytes += ENTRY_BYTES;

@@ -8,8 +8,8 @@ import { describeRejected, describeRestarts, describeTrouble, headline } from '.
 import { layOut } from '../output/table.js';
 import { tell } from '../output/terminal.js';
 import { describeVerification } from '../output/verification.js';
-import { saveCutoverReport } from './cutover-files.js';
 import { follow } from './follow.js';
+import { saveCutoverReport } from './output-file.js';
 
 const REJECTED_SHOWN = 10;
 

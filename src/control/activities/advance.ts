@@ -1,7 +1,7 @@
 import { type Board, isExhausted, isHopeless, reopen } from '../../lanes/board.js';
+import { prepareBoard } from '../../lanes/board-pages.js';
 import { dealFirst } from '../../lanes/dealing.js';
 import type { RunMonitor } from '../../lanes/run-monitor.js';
-import { prepareBoard } from '../../lanes/shelf.js';
 import type { OpenPass } from '../../model/messages.js';
 import { laneCount, type MigrationRecord } from '../../model/record.js';
 import { type Pass, phaseOf, readingOf } from '../../model/run.js';

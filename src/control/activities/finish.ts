@@ -1,5 +1,4 @@
 import type { MigrationFiles } from '../../documents/migration-files.js';
-import { removeOldReports } from '../../documents/old-reports.js';
 import type { FinishInput, Problem } from '../../model/messages.js';
 import { isActive, type MigrationRecord, owesFinalThroughput, stateOf } from '../../model/record.js';
 import type { State } from '../../model/status-schema.js';
@@ -34,7 +33,7 @@ export async function finish(engine: Engine, input: FinishInput): Promise<{ stat
   });
 
   const leftOver = await describeWorkLeft(files, before);
-  if (before.verifiedIn === input.run || before.cutover?.run === input.run) await removeOldReports(files, before);
+  if (before.verifiedIn === input.run || before.cutover?.run === input.run) await files.removeOldReports(before);
   const record = await files.updateRun(input.run, (stored) => {
     if (!isActive(stored)) return false;
     const ending = endingOf(stored, input.problem, leftOver);

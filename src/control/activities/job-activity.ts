@@ -1,4 +1,4 @@
-import { jobOf } from '../../documents/jobs.js';
+import { jobOf } from '../../documents/store-files.js';
 import type { Job, JobRef, JobRequest } from '../../model/job.js';
 import { UsageError } from '../../support/errors.js';
 import { log } from '../../support/log.js';

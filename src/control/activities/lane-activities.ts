@@ -5,7 +5,7 @@ import { Stopped } from '../../lanes/run-monitor.js';
 import { Turn } from '../../lanes/turn.js';
 import type { Claim, ClaimInput, PassRef, Step, StepInput, StepResult } from '../../model/messages.js';
 import { countsOfUnit, type PassStates, type UnitState } from '../../model/pass-states.js';
-import { isWindingUp, type Pass, type PassKind, phaseOf, storedAs } from '../../model/run.js';
+import { isAbandoning, type Pass, type PassKind, phaseOf, storedAs } from '../../model/run.js';
 import { subtractCounts, type Tally } from '../../model/tally.js';
 import type { Unit } from '../../model/unit.js';
 import type { PassDefinition } from '../../operations/common/pass.js';
@@ -76,7 +76,7 @@ async function takeStep<Kind extends PassKind>(
   const { files, monitor, heartbeat, findings } = run;
   const [table, sides] = await Promise.all([run.table(pass.number, unit.table), run.sides()]);
   const name = displayName(table.source);
-  if (!isWindingUp(pass) && monitor.record.excluded.includes(name)) throw new PermanentError('The table is left out');
+  if (!isAbandoning(pass) && monitor.record.excluded.includes(name)) throw new PermanentError('The table is left out');
 
   const { newState, steps }: PassDefinition<PassStates[Kind]> = PASSES[pass.kind as Kind];
   const checkpoint = await Checkpoint.open(

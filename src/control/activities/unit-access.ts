@@ -1,7 +1,7 @@
 import { Channel } from '../../cql/channel.js';
 import { displayName } from '../../cql/schema.js';
 import { isCounter, isList } from '../../cql/types.js';
-import { withByteLimit, withRoundTrips } from '../../lanes/limit-gates.js';
+import { withByteLimit, withRoundTrips } from '../../lanes/rate-limits.js';
 import { RejectionBudget } from '../../lanes/rejection-budget.js';
 import { partBytes } from '../../model/record.js';
 import { type TimePolicy, timePolicyOf } from '../../model/time-policy.js';

@@ -1,10 +1,10 @@
 import { PageSizer } from '../../cql/reading/scan.js';
 import type { MigrationFiles } from '../../documents/migration-files.js';
+import { pageOf } from '../../lanes/board-pages.js';
 import { BudgetExchange } from '../../lanes/budget-exchange.js';
 import { Heartbeat } from '../../lanes/heartbeat.js';
 import { RateLimits } from '../../lanes/rate-limits.js';
 import { RunMonitor } from '../../lanes/run-monitor.js';
-import { pageOf } from '../../lanes/shelf.js';
 import type { TablePlan } from '../../model/plan.js';
 import type { MigrationRecord } from '../../model/record.js';
 import type { RunContext, Sides } from '../../operations/common/operation.js';

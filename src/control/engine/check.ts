@@ -1,4 +1,4 @@
-import { checkOf } from '../../documents/checks.js';
+import { checkOf } from '../../documents/store-files.js';
 import { type CheckReport, checkRequestSchema } from '../../model/check.js';
 import { type CheckListener, checkTarget } from '../../operations/check/check.js';
 import { validate } from '../../support/validate.js';

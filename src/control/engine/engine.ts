@@ -1,7 +1,7 @@
 import { type Environment, type Role, resolveEndpoint } from '../../connections/connections.js';
 import { Session } from '../../cql/session.js';
-import { checkOf } from '../../documents/checks.js';
 import { MigrationFiles } from '../../documents/migration-files.js';
+import { checkOf } from '../../documents/store-files.js';
 import { RateLimits } from '../../lanes/rate-limits.js';
 import type { RunRef } from '../../model/api.js';
 import { type Findings, findingsOf } from '../../model/check.js';

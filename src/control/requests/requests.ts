@@ -1,7 +1,7 @@
 // What each request does to a migration's record, once the state table has allowed it.
 
 import { isActive, type MigrationRecord, owesFinalThroughput, stateOf } from '../../model/record.js';
-import { noProgress, type Progress, type RunRequest } from '../../model/run.js';
+import { isAbandoning, noProgress, type Progress, type RunRequest } from '../../model/run.js';
 import { isScheduled, restartDueAt } from '../../model/timer-rules.js';
 import type { NextRun } from './runs.js';
 import { nameOf, OPEN_PASS_TABLE, permit, refuse } from './state-table.js';
@@ -25,7 +25,7 @@ export function progressAfterOpenPass(record: MigrationRecord, isSyncing: boolea
   if (fate === 'drop' || fate === 'leave') return noProgress();
 
   const inherited: Progress = { ...noProgress(), pass, cycle, verification, isInherited: true };
-  if (fate === 'finish' || pass.settles !== undefined) return inherited;
+  if (fate === 'finish' || isAbandoning(pass)) return inherited;
   cycle?.problems.push('The cycle was given up while it applied; the next one writes what is left.');
   return { ...inherited, pass: { ...pass, number: ++record.passCount, settles: pass.number } };
 }

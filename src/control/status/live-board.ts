@@ -1,6 +1,6 @@
 import type { MigrationFiles } from '../../documents/migration-files.js';
 import { type BoardTable, type LaneBoard, totalsOf } from '../../lanes/board.js';
-import { readTables } from '../../lanes/shelf.js';
+import { readTables } from '../../lanes/board-pages.js';
 import { countsOfUnit } from '../../model/pass-states.js';
 import { sumCounts, type Tally } from '../../model/tally.js';
 import { forEachConcurrently } from '../../support/concurrency.js';

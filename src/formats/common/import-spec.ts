@@ -23,7 +23,7 @@ export const fileFormatSchema = z.strictObject({
   dialect: z
     .enum(DIALECTS)
     .optional()
-    .describe('What wrote the file, which settles what a backslash means. `copy-from` reads it as COPY FROM does.'),
+    .describe('What wrote the file, which decides what a backslash means. `copy-from` reads it as COPY FROM does.'),
   fromCopy: z
     .boolean()
     .optional()

@@ -32,7 +32,7 @@ export async function askRound(context: RunContext, plan: Plan): Promise<Round> 
   }));
   const number = asked!.round;
   await Promise.all([awaitAnswers(changes, nodes, number, signal), removeOldRounds(changes, record.changes!)]);
-  // A place is read before its watcher, whose parcels then reach at least as far.
+  // A place is read before its watcher, whose key files then reach at least as far.
   const places = await mapConcurrently(nodes, CONCURRENT_READS, ({ id }) => changes.place(id).read());
   const watchers = new Map((await changes.readWatchers()).map((watcher) => [watcher.node, watcher]));
 
@@ -112,13 +112,13 @@ function noteFolders(
   }
 }
 
-/** Removes the rounds that no mark names, and the parcels from before the oldest that one does. */
+/** Removes the rounds that no mark names, and the key files from before the oldest that one does. */
 async function removeOldRounds(files: ChangeFiles, { synced, verified, latest }: Changes): Promise<void> {
   if (!latest) return;
   const marks = [...Object.values(synced), ...Object.values(verified)];
   const named = new Set([latest.round, ...marks.map(({ round }) => round)]);
   const oldest = await files.round(Math.min(...named)).read();
-  for (const { series, parcels } of Object.values(oldest?.watchers ?? {})) await files.removeParcels(series, parcels);
+  for (const { series, parcels } of Object.values(oldest?.watchers ?? {})) await files.removeKeyFiles(series, parcels);
   for (const round of await files.listRounds()) {
     if (round < latest.round && !named.has(round)) await files.removeRound(round);
   }

@@ -1,7 +1,7 @@
 import { displayName } from '../../cql/schema.js';
 import type { Session } from '../../cql/session.js';
 import type { ChangeFiles } from '../../documents/change-files.js';
-import { decodeParcel } from '../../documents/key-parcel.js';
+import { decodeKeyFile } from '../../documents/key-file.js';
 import type { KeyedTable, Mark, Reading, Round } from '../../model/changes.js';
 import type { TablePlan } from '../../model/plan.js';
 import { AsyncCache, mapConcurrently } from '../../support/concurrency.js';
@@ -31,7 +31,7 @@ interface Collector {
   from: Round;
 }
 
-const PARCELS_AT_ONCE = 8;
+const KEY_FILES_AT_ONCE = 8;
 const SPILL_BYTES = 48 << 20;
 
 /** Stores each table's changed partitions by range, once each whatever the replication. Text in their place is a gap. */
@@ -57,7 +57,7 @@ export async function gatherChanges(
     if (!gap && mark.differences) await addDiffering(keys, new KeyLists(files, mark.round, position), mark.differences);
   }
 
-  for (const { id } of round.nodes) await readParcels(gathering, id, byId);
+  for (const { id } of round.nodes) await readKeyFiles(gathering, id, byId);
   for (const { keys } of byId.values()) await keys.spill();
   return new Map(Array.from(answers, ([position, keys]) => [position, keys.gap ?? keys.result]));
 }
@@ -72,7 +72,7 @@ async function addDiffering(keys: ChangedKeys, lists: KeyLists, expected: number
   if (count < expected) keys.giveUp('The list of what its verification found is missing from the store, or damaged');
 }
 
-async function readParcels(
+async function readKeyFiles(
   { files, round, signal }: Gathering,
   node: string,
   byId: Map<string, Collector>,
@@ -83,12 +83,12 @@ async function readParcels(
     keys.gap === undefined && number > from.watchers[node]!.parcels;
   const first = 1 + collectors.reduce((least, { from }) => Math.min(least, from.watchers[node]!.parcels), last);
 
-  for (let start = first; start <= last; start += PARCELS_AT_ONCE) {
+  for (let start = first; start <= last; start += KEY_FILES_AT_ONCE) {
     signal.throwIfAborted();
-    const all = Array.from({ length: Math.min(PARCELS_AT_ONCE, last + 1 - start) }, (_, step) => start + step);
+    const all = Array.from({ length: Math.min(KEY_FILES_AT_ONCE, last + 1 - start) }, (_, step) => start + step);
     const numbers = all.filter((number) => collectors.some((collector) => wants(collector, number)));
-    await mapConcurrently(numbers, PARCELS_AT_ONCE, async (number) => {
-      const entries = decodeParcel((await files.store.get(files.parcelKey(series, number)))?.bytes);
+    await mapConcurrently(numbers, KEY_FILES_AT_ONCE, async (number) => {
+      const entries = decodeKeyFile((await files.store.get(files.keyFileKey(series, number)))?.bytes);
       for (const collector of entries ? [] : collectors.filter((each) => wants(each, number)))
         collector.keys.giveUp(`A report from ${name} is missing from the store, or damaged`);
       for (const { table, keys, gap } of entries ?? []) {

@@ -1,5 +1,5 @@
 import type { ChangeFiles } from '../../documents/change-files.js';
-import { decodeParcel, encodeParcel } from '../../documents/key-parcel.js';
+import { decodeKeyFile, encodeKeyFile } from '../../documents/key-file.js';
 import type { Reading } from '../../model/changes.js';
 import { listAll } from '../../store/store.js';
 import { PermanentError } from '../../support/errors.js';
@@ -41,12 +41,12 @@ export class KeyLists {
   }
 
   private write(folder: string, name: string, keys: Buffer[]): Promise<void> {
-    return this.files.store.put(`${folder}/${name}.keys`, encodeParcel([{ table: '', keys }]));
+    return this.files.store.put(`${folder}/${name}.keys`, encodeKeyFile([{ table: '', keys }]));
   }
 
   private async *read(folder: string): AsyncGenerator<Buffer[] | undefined> {
     for (const key of await listAll(this.files.store, folder))
-      yield decodeParcel((await this.files.store.get(key))?.bytes)?.[0]?.keys;
+      yield decodeKeyFile((await this.files.store.get(key))?.bytes)?.[0]?.keys;
   }
 }
 

@@ -1,13 +1,12 @@
 // Decides for each table of a cycle or a verification whether its changed partitions are enough, or it is scanned.
 
 import { displayName } from '../../cql/schema.js';
-import type { Changes, Reading, Round } from '../../model/changes.js';
-import { forgetMarks } from '../../model/changes.js';
+import { type Changes, forgetMarks, type Reading, type Round } from '../../model/changes.js';
 import type { Plan, TablePlan } from '../../model/plan.js';
 import type { MigrationRecord } from '../../model/record.js';
+import type { Scan } from '../../model/status-schema.js';
 import { Shaper } from '../../rows/shaping/shaper.js';
-import type { RunContext } from '../common/operation.js';
-import { readPlan } from '../common/operation.js';
+import { type RunContext, readPlan } from '../common/operation.js';
 import { askRound } from './ask-round.js';
 import { gapAt } from './gaps.js';
 import { gatherChanges, type Question } from './gather.js';
@@ -83,7 +82,7 @@ export async function planReading(context: RunContext, request: ReadingRequest):
 }
 
 /** A partition can be compared as a whole only where it is one on both sides, in the same order. */
-export function objectionToRecheck(table: TablePlan): string | undefined {
+function objectionToRecheck(table: TablePlan): string | undefined {
   return new Shaper(table).keepsOrder ? undefined : 'Its copy has another key or another order';
 }
 
@@ -106,4 +105,33 @@ function noteRound(changes: Changes, round: Round, lost: [MarkKind, string][]): 
   for (const name of Object.keys({ ...changes.synced, ...changes.verified })) {
     if (!round.tables[name]) forgetMarks(changes, name);
   }
+}
+
+const NAMES_KEPT = 20;
+
+/** Notes how much of the data a cut-over would still have to read in full, by the marks as they now are. */
+export function noteOutlook(changes: Changes, plan: Plan, reading: Reading): void {
+  const unfit = new Set(reading.unfit);
+  const rows = { all: 0, scanned: 0, verified: 0 };
+  for (const position of Object.keys({ ...reading.keyed, ...reading.scanned }).map(Number)) {
+    const table = plan.tables[position]!;
+    const name = displayName(table.source);
+    const mark = changes.synced[name] ?? changes.verified[name];
+    const size = Math.max(1, mark?.rows ?? table.estimatedRows);
+    rows.all += size;
+    if (!mark || unfit.has(position)) rows.scanned += size;
+    if (!changes.verified[name] || unfit.has(position) || objectionToRecheck(table)) rows.verified += size;
+  }
+  if (rows.all > 0) changes.outlook = { scanned: rows.scanned / rows.all, verified: rows.verified / rows.all };
+}
+
+/** The tables that were read in full, by reason. */
+export function describeScans(plan: Plan, { scanned }: Reading): Scan[] {
+  const scans = new Map<string, Scan>();
+  for (const [position, reason] of Object.entries(scanned)) {
+    const scan = scans.get(reason) ?? { reason: `${reason}.`, tables: [], tableCount: 0 };
+    if (++scan.tableCount <= NAMES_KEPT) scan.tables.push(displayName(plan.tables[Number(position)]!.source));
+    scans.set(reason, scan);
+  }
+  return [...scans.values()].slice(0, NAMES_KEPT);
 }

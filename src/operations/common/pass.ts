@@ -69,7 +69,7 @@ export function openPass(record: MigrationRecord, kind: PassKind, skips: number[
 }
 
 /** Gives up a pass that writes, and opens one that enters in the snapshots whatever it may have written. */
-export function openWindUp(record: MigrationRecord, givenUp: Pass, skips: number[]): void {
+export function abandonPass(record: MigrationRecord, givenUp: Pass, skips: number[]): void {
   openPass(record, givenUp.kind, skips).settles = storedAs(givenUp);
 }
 

@@ -1,7 +1,6 @@
 import { recyclePage } from '../../cql/reading/scan.js';
 import type { ExtractState } from '../../model/pass-states.js';
-import type { Span } from '../../model/unit.js';
-import { isAtEnd } from '../../model/unit.js';
+import { isAtEnd, type Span } from '../../model/unit.js';
 import type { SourcePage } from '../../sources/common/source.js';
 import { sleep } from '../../support/time.js';
 import type { UnitTask } from './pass.js';

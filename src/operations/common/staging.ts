@@ -2,9 +2,10 @@ import type { RowPage } from '../../cql/rows/page.js';
 import { displayName } from '../../cql/schema.js';
 import { type MigrationFiles, newChunkKey, type RangeRef, type Rejections } from '../../documents/migration-files.js';
 import { partName } from '../../lanes/parts.js';
-import type { StagedChunk } from '../../model/pass-states.js';
+import type { StagedChunk, StagedPosition } from '../../model/pass-states.js';
 import { COPY_PASS, storedAs } from '../../model/run.js';
 import type { Counts } from '../../model/tally.js';
+import { RowStream, type StreamPage } from '../../rows/comparing/row-stream.js';
 import type { PageReader, SourcePage } from '../../sources/common/source.js';
 import { type Chunk, DamagedChunkError, decodeChunk, encodeChunk } from '../../store/chunk.js';
 import { Document, FIRST_FORMAT_WITH_ADVICE } from '../../store/document.js';
@@ -126,4 +127,38 @@ export async function rereadChunk(source: PageReader, { from, to }: StagedChunk)
   // The next chunk starts where this one first ended.
   pages.at(-1)!.to = to;
   return pages;
+}
+
+export const FIRST_ROW: StagedPosition = { chunk: 0, row: 0 };
+
+/** The rows of `count` chunks from a position on. */
+export function chunkStream(
+  count: number,
+  read: (position: number) => Promise<Chunk>,
+  from: StagedPosition,
+): RowStream<StagedPosition> {
+  return new RowStream(stagedPages(count, read, from), from);
+}
+
+async function* stagedPages(
+  count: number,
+  read: (chunk: number) => Promise<Chunk>,
+  from: StagedPosition,
+): AsyncGenerator<StreamPage<StagedPosition>> {
+  for (let chunk = from.chunk; chunk < count; chunk++) {
+    const { pages, notes } = await read(chunk);
+    const seenRows = chunk === from.chunk ? from.row : 0;
+    let rowsBefore = 0;
+    for (const page of pages) {
+      const first = rowsBefore;
+      rowsBefore += page.count;
+      if (rowsBefore <= seenRows) continue;
+      yield {
+        page,
+        start: Math.max(0, seenRows - first),
+        noteAt: notes && ((index) => notes[first + index]),
+        positionAt: (index) => ({ chunk, row: first + index }),
+      };
+    }
+  }
 }

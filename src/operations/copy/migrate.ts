@@ -1,13 +1,11 @@
-import type { Board } from '../../lanes/board.js';
-import { failuresByTable } from '../../lanes/board.js';
+import { type Board, failuresByTable } from '../../lanes/board.js';
 import type { CopyState } from '../../model/pass-states.js';
 import type { FirstCopy, MigrationRecord } from '../../model/record.js';
 import { verifyOptionsSchema } from '../../model/spec.js';
 import { sumCounts } from '../../model/tally.js';
 import type { Operation, RunContext, StageRun, Stages, Transition } from '../common/operation.js';
 import { endWith, finishStage, readPlan, takeFinished } from '../common/operation.js';
-import type { PassDefinition } from '../common/pass.js';
-import { describeFailedRanges, openPass } from '../common/pass.js';
+import { describeFailedRanges, openPass, type PassDefinition } from '../common/pass.js';
 import { noteLateSchemaChanges } from '../plan/prepare.js';
 import { outcomeOf, runVerification } from '../verify/verification.js';
 import { extractPart } from './extract.js';

@@ -4,7 +4,7 @@ import { CONSISTENCY_NAMES } from '../../cql/consistency.js';
 import { detectRing, type Ring } from '../../cql/ring.js';
 import type { Column, TableDefinition, TableSchema, ViewDefinition } from '../../cql/schema.js';
 import type { Session } from '../../cql/session.js';
-import { readGate } from '../../lanes/limit-gates.js';
+import { readGate } from '../../lanes/rate-limits.js';
 import { tableShapeSchema } from '../../model/shape-spec.js';
 import { limitsSchema, specSchema, tableNameSchema } from '../../model/spec.js';
 import { UsageError } from '../../support/errors.js';

@@ -6,12 +6,10 @@ import type { RowOrder } from '../../cql/rows/row-order.js';
 import type { FoldState, Overlay, StagedPosition } from '../../model/pass-states.js';
 import { decodeKey } from '../../model/unit.js';
 import type { RowStream } from '../../rows/comparing/row-stream.js';
-import type { UnitTask } from '../common/pass.js';
-import { rangeOf } from '../common/pass.js';
-import { FIRST_ROW } from './chunk-stream.js';
+import { rangeOf, type UnitTask } from '../common/pass.js';
+import { FIRST_ROW } from '../common/staging.js';
 import type { RangeSnapshot } from './range-snapshot.js';
-import type { ChunkStore } from './snapshot-writer.js';
-import { NO_CHUNKS, SnapshotWriter } from './snapshot-writer.js';
+import { type ChunkStore, NO_CHUNKS, SnapshotWriter } from './snapshot-writer.js';
 
 /** A partition at which the base and the layer have to be looked at. */
 interface Stop {

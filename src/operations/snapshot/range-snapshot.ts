@@ -4,17 +4,14 @@ import { successorsOf } from '../../lanes/parts.js';
 import type { CopyState, Merge, Overlay, StagedChunk, StagedPosition } from '../../model/pass-states.js';
 import { COPY_PASS, storedAs } from '../../model/run.js';
 import type { Layer, Snapshot, StoredTombstones } from '../../model/snapshot.js';
-import type { Unit } from '../../model/unit.js';
-import { decodeKey, isAtEnd } from '../../model/unit.js';
+import { decodeKey, isAtEnd, type Unit } from '../../model/unit.js';
 import type { RowStream, StreamRow } from '../../rows/comparing/row-stream.js';
 import type { LiveRange } from '../../sources/common/source.js';
 import type { Chunk, RowNote } from '../../store/chunk.js';
 import { RowSet } from '../../store/row-set.js';
 import { sumOf } from '../../support/sum.js';
-import type { UnitTask } from '../common/pass.js';
-import { rangeOf } from '../common/pass.js';
-import { Staging } from '../common/staging.js';
-import { chunkStream } from './chunk-stream.js';
+import { rangeOf, type UnitTask } from '../common/pass.js';
+import { chunkStream, Staging } from '../common/staging.js';
 import type { ChunkStore } from './snapshot-writer.js';
 
 interface SnapshotChunk extends Pick<StagedChunk, 'key' | 'rejected' | 'settled' | 'loaded'> {

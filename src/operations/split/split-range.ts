@@ -7,7 +7,7 @@ import type { RejectedRow } from '../../model/status-schema.js';
 import type { RowStream } from '../../rows/comparing/row-stream.js';
 import type { Advised } from '../../support/advised.js';
 import type { UnitTask } from '../common/pass.js';
-import { FIRST_ROW } from '../snapshot/chunk-stream.js';
+import { FIRST_ROW } from '../common/staging.js';
 import { foldLayer } from '../snapshot/layer.js';
 import { RangeSnapshot } from '../snapshot/range-snapshot.js';
 import { type ChunkStore, SnapshotWriter } from '../snapshot/snapshot-writer.js';

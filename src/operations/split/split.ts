@@ -2,15 +2,12 @@
 // one write of the plan makes that the table's, and only then is the old one removed.
 
 import { displayName } from '../../cql/schema.js';
-import type { Board } from '../../lanes/board.js';
-import { failuresByTable } from '../../lanes/board.js';
+import { type Board, failuresByTable } from '../../lanes/board.js';
 import type { SplitState } from '../../model/pass-states.js';
 import type { Pass, Split } from '../../model/run.js';
 import { log } from '../../support/log.js';
-import type { RunContext, StageRun, Stages, Transition } from '../common/operation.js';
-import { allBut, readPlan } from '../common/operation.js';
-import type { PassDefinition } from '../common/pass.js';
-import { openPass } from '../common/pass.js';
+import { allBut, type RunContext, readPlan, type StageRun, type Stages, type Transition } from '../common/operation.js';
+import { openPass, type PassDefinition } from '../common/pass.js';
 import { findSplits } from './find-splits.js';
 import { splitRange } from './split-range.js';
 

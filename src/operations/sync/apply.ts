@@ -1,7 +1,7 @@
 import { cellsOf, type Row } from '../../cql/rows/row.js';
 import { displayName } from '../../cql/schema.js';
 import type { RewriteState, ScanState } from '../../model/pass-states.js';
-import { isWindingUp } from '../../model/run.js';
+import { isAbandoning } from '../../model/run.js';
 import type { RejectedRow } from '../../model/status-schema.js';
 import { sumCounts } from '../../model/tally.js';
 import { rowOf } from '../../rows/comparing/row-stream.js';
@@ -28,7 +28,7 @@ const CONCURRENT_CONFIRMATIONS = 32;
 export async function applyChanges(task: UnitTask<RewriteState>): Promise<'apply' | 'done'> {
   const { pass, unit, record, files, shaper, checkpoint, access } = task;
   const { state } = checkpoint;
-  if (state.done || (isWindingUp(pass) && checkpoint.isNew)) return 'done';
+  if (state.done || (isAbandoning(pass) && checkpoint.isNew)) return 'done';
   const { scanPass, options } = record.run.progress.cycle!;
   const scanned = await files.unit<ScanState>(scanPass, unit).read();
   if (!scanned || !hasChanges(scanned.counts)) {

@@ -8,7 +8,7 @@ import { sumCounts, type Tally } from '../../model/tally.js';
 import { joinMessages } from '../../support/advice.js';
 import type { Advised } from '../../support/advised.js';
 import { sumOf } from '../../support/sum.js';
-import { describeScans, noteOutlook } from '../changes/outlook.js';
+import { describeScans, noteOutlook } from '../changes/reading.js';
 import { finishStage, nameAt, type Transition } from '../common/operation.js';
 import { hasChanges } from './scan.js';
 

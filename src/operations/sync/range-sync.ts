@@ -6,11 +6,9 @@ import { storedAs } from '../../model/run.js';
 import { encodeKey } from '../../model/unit.js';
 import type { LiveRange, PageReader, PartitionReader } from '../../sources/common/source.js';
 import { readChangedKeys } from '../changes/key-lists.js';
-import type { UnitTask } from '../common/pass.js';
-import { rangeOf } from '../common/pass.js';
+import { rangeOf, type UnitTask } from '../common/pass.js';
 import { foldLayer, overlay, stopsOf } from '../snapshot/layer.js';
-import type { Baseline } from '../snapshot/range-snapshot.js';
-import { RangeSnapshot } from '../snapshot/range-snapshot.js';
+import { type Baseline, RangeSnapshot } from '../snapshot/range-snapshot.js';
 
 export interface RangeSync {
   source: PageReader;

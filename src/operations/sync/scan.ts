@@ -1,19 +1,15 @@
 import type { Layout } from '../../cql/rows/layout.js';
 import type { ScanState, StagedPosition } from '../../model/pass-states.js';
-import type { Counts, Tally } from '../../model/tally.js';
-import { addCounts, sumCounts } from '../../model/tally.js';
+import { addCounts, type Counts, sumCounts, type Tally } from '../../model/tally.js';
 import { mergeRows } from '../../rows/comparing/merge.js';
 import type { RowStream } from '../../rows/comparing/row-stream.js';
 import { carryOver } from '../../rows/deltas/carry-over.js';
 import type { PageReader } from '../../sources/common/source.js';
 import type { Chunk } from '../../store/chunk.js';
 import type { UnitTask } from '../common/pass.js';
-import type { StagingRules } from '../common/stage-pages.js';
-import { stagePages } from '../common/stage-pages.js';
-import { rereadChunk, Staging } from '../common/staging.js';
-import type { Difference } from '../ledger/difference.js';
-import { comparableFor } from '../ledger/difference.js';
-import { chunkStream } from '../snapshot/chunk-stream.js';
+import { type StagingRules, stagePages } from '../common/stage-pages.js';
+import { chunkStream, rereadChunk, Staging } from '../common/staging.js';
+import { comparableFor, type Difference } from '../ledger/difference.js';
 import { START_OF_MERGE } from '../snapshot/rewrite.js';
 import { openRangeSync } from './range-sync.js';
 

@@ -4,7 +4,7 @@ import type { Board } from '../../lanes/board.js';
 import { noteLostRows } from '../../model/out-of-sync.js';
 import type { RewriteState, ScanState } from '../../model/pass-states.js';
 import { addAlerts, addWarnings } from '../../model/record.js';
-import { isWindingUp, type Pass, type RunRequest, storedAs } from '../../model/run.js';
+import { isAbandoning, type Pass, type RunRequest, storedAs } from '../../model/run.js';
 import type { SyncOptions } from '../../model/spec.js';
 import type { Cycle } from '../../model/status-schema.js';
 import { sumCounts } from '../../model/tally.js';
@@ -15,7 +15,7 @@ import { planReading } from '../changes/reading.js';
 import { guardDeletes } from '../common/delete-guard.js';
 import type { Operation, RunContext, StageRun, Stages, Transition } from '../common/operation.js';
 import { allBut, endWith, inTurn, nameAt, readPlan, takeFinished } from '../common/operation.js';
-import { openPass, openWindUp, type PassDefinition } from '../common/pass.js';
+import { abandonPass, openPass, type PassDefinition } from '../common/pass.js';
 import { adoptGrowths } from '../plan/apply-schema.js';
 import { failuresInScope, findDrift, haltedTables } from '../plan/drift.js';
 import { splitGrownTables } from '../split/split.js';
@@ -128,7 +128,7 @@ async function closeApply(context: RunContext, board: Board, pass: Pass): Promis
   const cycle = record.run.progress.cycle!;
   const plan = await readPlan(context);
   const failures = await failuresInScope(context, plan, board);
-  if (failures.all.size > 0 && !isWindingUp(pass)) {
+  if (failures.all.size > 0 && !isAbandoning(pass)) {
     const problems = Array.from(
       failures.inScope,
       ([position, error]) =>
@@ -136,14 +136,14 @@ async function closeApply(context: RunContext, board: Board, pass: Pass): Promis
     );
     return (stored) => {
       stored.run.progress.cycle!.problems.push(...problems);
-      openWindUp(stored, pass, allBut(plan, failures.all.keys()));
+      abandonPass(stored, pass, allBut(plan, failures.all.keys()));
     };
   }
 
   const [scan, apply] = await Promise.all([files.readWholeBoard(cycle.scanPass), files.readWholeBoard(storedAs(pass))]);
   const close = closeCycle(summariseCycle(cycle, plan, scan!, apply));
   return (stored) => {
-    if (!isWindingUp(pass)) markSynced(cycle, plan, scan!, apply)(stored);
+    if (!isAbandoning(pass)) markSynced(cycle, plan, scan!, apply)(stored);
     for (const position of failures.inScope.keys()) noteLostRows(stored, nameAt(plan, position));
     stored.spentPasses.push(pass.number, storedAs(pass));
     close(stored);

@@ -5,7 +5,7 @@ import type { VerifyReport } from '../../model/status-schema.js';
 import { differencesFound } from '../../model/verification.js';
 import type { Advised } from '../../support/advised.js';
 import { mostKeysFor } from '../changes/changed-keys.js';
-import { noteOutlook } from '../changes/outlook.js';
+import { noteOutlook } from '../changes/reading.js';
 import type { Transition } from '../common/operation.js';
 
 /**

@@ -5,21 +5,21 @@ import { displayName } from '../../cql/schema.js';
 import { type Board, type BoardTable, failuresByTable } from '../../lanes/board.js';
 import type { TablePlan } from '../../model/plan.js';
 import type { OpenVerification } from '../../model/run.js';
-import type { VerifyReport } from '../../model/status-schema.js';
+import type { DifferenceSample, VerifyReport } from '../../model/status-schema.js';
 import { sumCounts } from '../../model/tally.js';
 import { expiryToleranceOf } from '../../model/time-policy.js';
-import { differencesLeft } from '../../model/verification.js';
+import { differencesLeft, MAX_SAMPLES_PER_TABLE } from '../../model/verification.js';
 import { advise, command, commandLine, distinct, type Message, runCommand } from '../../support/advice.js';
 import type { Advised } from '../../support/advised.js';
 import { sumOf } from '../../support/sum.js';
-import { describeScans } from '../changes/outlook.js';
+import { describeScans } from '../changes/reading.js';
 import { type RunContext, readPlan } from '../common/operation.js';
 import { type Drift, findDrift } from '../plan/drift.js';
 import { checkClusters } from '../plan/pins.js';
 import { SchemaReader } from '../plan/select-tables.js';
 import { findUntravelledSchema } from '../plan/untravelled-schema.js';
 import { describeEarlierProof, listNotCompared } from './not-compared.js';
-import { tableReport } from './report.js';
+import { allowedRepairs, countToRepair, isToBeRepaired } from './repairing/repairer.js';
 import { strategyOf } from './strategy.js';
 
 export interface VerifiedBoards {
@@ -129,4 +129,41 @@ function describeUnread(table: string, error: Message | undefined): Message {
 
 function describeUnknownExpiries(id: string, table: string, rows: number): Message {
   return advise`${table} has rows (${rows}) that expire and hold collections whose TTL the source does not give, so their copies would stay for ever; choose with: ${commandLine('recopy', id, { table, drop: true, 'collection-ttl': 'row' })} (or none in place of row).`;
+}
+
+function tableReport(
+  name: string,
+  position: number,
+  verification: OpenVerification,
+  boards: { compared: Board; repaired?: Board },
+): VerifyReport['tables'][number] {
+  const keyed = verification.reading?.keyed[position];
+  const [compared, repaired] = [boards.compared.tables[position]!, boards.repaired?.tables[position]];
+  const [found, fixed] = [sumCounts(compared.totals), sumCounts(repaired?.totals)];
+  // A row that was listed twice must not make up for one that is still wrong.
+  const mostRepaired = Math.max(0, countToRepair(found, verification, position) - fixed.hidden - fixed.unrepaired);
+  const extraDeleted = Math.min(fixed.extraDeleted, mostRepaired);
+  const samples = new Map([...(compared.samples ?? []), ...(repaired?.samples ?? [])].map((each) => [each.key, each]));
+  // What the repair took up is shown with its outcome, or not at all.
+  const allowed = allowedRepairs(verification, position);
+  const lacksOutcome = ({ kind, outcome }: DifferenceSample): boolean =>
+    outcome === 'found' && repaired?.samples !== undefined && isToBeRepaired(kind, allowed);
+  return {
+    name,
+    rowsCompared: found.rowsCompared,
+    rowsOnTarget: found.rowsOnTarget,
+    missing: found.missing,
+    extra: found.extra,
+    differentValues: found.differentValues,
+    differentWritetimes: found.differentWritetimes,
+    differentTtls: found.differentTtls,
+    repaired: Math.min(fixed.repaired, mostRepaired - extraDeleted),
+    extraDeleted,
+    hidden: fixed.hidden,
+    applicationWritetimes: found.applicationWritetimes,
+    liftedWritetimes: found.liftedWritetimes,
+    delayedExpiries: found.delayedExpiries,
+    restsOn: keyed && { ...keyed.basis!, changedPartitions: keyed.partitions },
+    samples: [...samples.values()].filter((sample) => !lacksOutcome(sample)).slice(0, MAX_SAMPLES_PER_TABLE),
+  };
 }

@@ -1,12 +1,11 @@
 import type { RepairBatch, RepairState } from '../../model/pass-states.js';
-import { isWindingUp } from '../../model/run.js';
+import { isAbandoning } from '../../model/run.js';
 import type { LiveRange } from '../../sources/common/source.js';
 import type { Chunk } from '../../store/chunk.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { PermanentError } from '../../support/errors.js';
 import type { UnitTask } from '../common/pass.js';
-import { Staging } from '../common/staging.js';
-import { chunkStream } from '../snapshot/chunk-stream.js';
+import { chunkStream, Staging } from '../common/staging.js';
 import { foldLayer } from '../snapshot/layer.js';
 import { RangeSnapshot } from '../snapshot/range-snapshot.js';
 import { rewriteSnapshot } from '../snapshot/rewrite.js';
@@ -36,7 +35,7 @@ export async function repairRange(task: UnitTask<RepairState>): Promise<'repair'
     const batch = state.round;
     const { keys, next } = await differences.take(verification.verifyPass, unit.range, batch.after);
     // Rows are written only once the whole batch is staged.
-    if (keys.length === 0 || (isWindingUp(pass) && batch.staged < keys.length)) return 'done';
+    if (keys.length === 0 || (isAbandoning(pass) && batch.staged < keys.length)) return 'done';
     if (!(await foldLayer(task, snapshot)) || !(await stageBatch(task, source, batch, keys))) return 'repair';
 
     const hasEnded = await rewriteSnapshot(task, {

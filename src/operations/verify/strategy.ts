@@ -1,5 +1,4 @@
-import type { TablePlan } from '../../model/plan.js';
-import { isCounterTable } from '../../model/plan.js';
+import { isCounterTable, type TablePlan } from '../../model/plan.js';
 import type { OpenVerification } from '../../model/run.js';
 import type { VerifyReport } from '../../model/status-schema.js';
 import type { UnitTask } from '../common/pass.js';

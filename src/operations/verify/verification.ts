@@ -6,7 +6,7 @@ import { noteLostRows, noteVerified } from '../../model/out-of-sync.js';
 import type { DigestState, RepairState, VerifyState } from '../../model/pass-states.js';
 import { addAlerts, type MigrationRecord } from '../../model/record.js';
 import type { OpenVerification, Outcome, Pass, RunRequest, Stage } from '../../model/run.js';
-import { isWindingUp, storedAs } from '../../model/run.js';
+import { isAbandoning, storedAs } from '../../model/run.js';
 import type { VerifyOptions } from '../../model/spec.js';
 import type { Verification, VerifyReport } from '../../model/status-schema.js';
 import { sumCounts } from '../../model/tally.js';
@@ -20,7 +20,7 @@ import { planReading } from '../changes/reading.js';
 import { guardDeletes } from '../common/delete-guard.js';
 import type { Operation, RunContext, StageRun, Stages, Transition } from '../common/operation.js';
 import { allBut, endWith, finishStage, nameAt, readPlan, takeFinished } from '../common/operation.js';
-import { openPass, openWindUp, type PassDefinition } from '../common/pass.js';
+import { abandonPass, openPass, type PassDefinition } from '../common/pass.js';
 import { findDrift, haltedTables } from '../plan/drift.js';
 import { splitGrownTables } from '../split/split.js';
 import { BY_DIGESTS, digestRange } from './comparing/by-digests.js';
@@ -186,14 +186,14 @@ async function closeRepair(context: RunContext, board: Board, pass: Pass): Promi
   const verification = progress.verification!;
   const plan = await readPlan(context);
   const failures = failuresByTable(board);
-  if (failures.size > 0 && !isWindingUp(pass)) {
+  if (failures.size > 0 && !isAbandoning(pass)) {
     const gaps = Array.from(
       failures,
       ([position, error]) => advise`${nameAt(plan, position)} could not be repaired in full (${error}).`,
     );
     return (stored) => {
       stored.run.progress.verification!.gaps.push(...gaps);
-      openWindUp(stored, pass, allBut(plan, failures.keys()));
+      abandonPass(stored, pass, allBut(plan, failures.keys()));
     };
   }
 

@@ -1,8 +1,7 @@
 import { routingKey } from '../../cql/ring.js';
 import type { VerifyState } from '../../model/pass-states.js';
 import type { DifferenceKind } from '../../model/status-schema.js';
-import type { Tally } from '../../model/tally.js';
-import { addCounts } from '../../model/tally.js';
+import { addCounts, type Tally } from '../../model/tally.js';
 import { addSamples, MAX_SAMPLES_PER_TABLE } from '../../model/verification.js';
 import type { LiveRange } from '../../sources/common/source.js';
 import { sumOf } from '../../support/sum.js';

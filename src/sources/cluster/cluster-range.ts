@@ -1,14 +1,11 @@
 import type { Channel } from '../../cql/channel.js';
 import { RowLookup } from '../../cql/reading/lookup.js';
 import type { PageSizer, ScanRequest } from '../../cql/reading/scan.js';
-import type { TokenRange } from '../../cql/ring.js';
-import { leadingPart, routingKey, sliceHolding, sliceRing, splitRoutingKey } from '../../cql/ring.js';
+import { leadingPart, routingKey, sliceHolding, sliceRing, splitRoutingKey, type TokenRange } from '../../cql/ring.js';
 import { RowPage } from '../../cql/rows/page.js';
-import type { RowOrder } from '../../cql/rows/row-order.js';
-import { inScanOrder, scanOrder } from '../../cql/rows/row-order.js';
+import { inScanOrder, type RowOrder, scanOrder } from '../../cql/rows/row-order.js';
 import { displayName } from '../../cql/schema.js';
-import type { Cursor } from '../../model/unit.js';
-import { decodeKey, isAtEnd, splitDepth } from '../../model/unit.js';
+import { type Cursor, decodeKey, isAtEnd, splitDepth } from '../../model/unit.js';
 import { RowFilter } from '../../rows/shaping/row-filter.js';
 import { log } from '../../support/log.js';
 import type {
@@ -22,8 +19,7 @@ import type {
   SplitRules,
 } from '../common/source.js';
 import { pagesThrough, partitionPages } from './partition-pages.js';
-import type { PageOptions } from './scan-pages.js';
-import { scanPages } from './scan-pages.js';
+import { type PageOptions, scanPages } from './scan-pages.js';
 import { Splitter } from './splitter.js';
 import type { TableAccess } from './table-access.js';
 

@@ -4,11 +4,9 @@ import { type Prepared, type Request, type RowFraming, rowFraming } from '../../
 import type { Response } from '../../cql/session.js';
 import { forEachConcurrently, until } from '../../support/concurrency.js';
 import { sumOf } from '../../support/sum.js';
-import type { Batcher, PageBatch, PageRows, Target } from '../common/target.js';
-import { mayBeFullPartition } from '../common/target.js';
+import { type Batcher, mayBeFullPartition, type PageBatch, type PageRows, type Target } from '../common/target.js';
 import { PIECE_BYTES } from './pieces.js';
-import type { PlainRules, RowGroups } from './plain-rows.js';
-import { FRAMES, PlainRows } from './plain-rows.js';
+import { FRAMES, PlainRows, type PlainRules, type RowGroups } from './plain-rows.js';
 
 /** Rows of a page whose layout is the target's. */
 export interface PlainWork extends PageRows {

@@ -1,11 +1,9 @@
 import { bigintBytes, intBytes, joinCollection } from '../../cql/bytes.js';
 import type { BoundValue } from '../../cql/frames.js';
 import type { Layout, LayoutColumn } from '../../cql/rows/layout.js';
-import type { Columns } from '../../cql/rows/row.js';
-import { type Cell, NEVER, type Row, type Times } from '../../cql/rows/row.js';
+import { type Cell, type Columns, NEVER, type Row, type Times } from '../../cql/rows/row.js';
 import { joinCells } from '../../cql/rows/row-codec.js';
-import type { Column } from '../../cql/schema.js';
-import { qualifiedName, type TableName } from '../../cql/schema.js';
+import { type Column, qualifiedName, type TableName } from '../../cql/schema.js';
 import { isList, isMultiCell, quoteName } from '../../cql/types.js';
 import { type Ability, LOWEST_SAFE_WRITETIME } from '../../model/abilities.js';
 import type { TimePolicy } from '../../model/time-policy.js';

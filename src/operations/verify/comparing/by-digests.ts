@@ -3,8 +3,7 @@ import { sliceRing } from '../../../cql/ring.js';
 import type { RowPage } from '../../../cql/rows/page.js';
 import type { DigestState } from '../../../model/pass-states.js';
 import { addCounts, sumCounts } from '../../../model/tally.js';
-import type { Cursor } from '../../../model/unit.js';
-import { isAtEnd } from '../../../model/unit.js';
+import { type Cursor, isAtEnd } from '../../../model/unit.js';
 import type { DigestSide } from '../../../rows/digests/digest-entries.js';
 import { RowDigester } from '../../../rows/digests/row-digester.js';
 import type { LiveRange, SourcePage } from '../../../sources/common/source.js';
@@ -12,8 +11,7 @@ import type { UnitTask } from '../../common/pass.js';
 import { compareBucket } from '../digests/compare-bucket.js';
 import { bucketCount, DigestBuckets, digestUnitCount } from '../digests/digest-buckets.js';
 import type { Judge } from '../judging/judge.js';
-import type { CompareMethod } from './method.js';
-import { MAX_SUSPECTS, targetPages } from './method.js';
+import { type CompareMethod, MAX_SUSPECTS, targetPages } from './method.js';
 
 // A slow scan still shows progress, and loses little to a pause.
 const SET_MS = 10_000;

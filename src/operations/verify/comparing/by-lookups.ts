@@ -1,5 +1,4 @@
-import type { FoundRow, RowLookup } from '../../../cql/reading/lookup.js';
-import { keyId } from '../../../cql/reading/lookup.js';
+import { type FoundRow, keyId, type RowLookup } from '../../../cql/reading/lookup.js';
 import { leadingPart, sliceRing } from '../../../cql/ring.js';
 import type { RowPage } from '../../../cql/rows/page.js';
 import { detachedKey } from '../../../cql/rows/row.js';
@@ -7,8 +6,7 @@ import { isAtEnd } from '../../../model/unit.js';
 import type { PageReader, SourcePage } from '../../../sources/common/source.js';
 import { forEachConcurrently } from '../../../support/concurrency.js';
 import { sleep } from '../../../support/time.js';
-import type { CompareMethod, FirstLook, Search } from './method.js';
-import { lookAt, newLook, targetPages } from './method.js';
+import { type CompareMethod, type FirstLook, lookAt, newLook, type Search, targetPages } from './method.js';
 
 const CONCURRENT_LOOKUPS = 32;
 // A page is looked up whole between checkpoints, which on a slow target takes a while.

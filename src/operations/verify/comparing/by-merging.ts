@@ -1,10 +1,8 @@
 import type { Layout } from '../../../cql/rows/layout.js';
 import type { RowOrder } from '../../../cql/rows/row-order.js';
-import type { Cursor } from '../../../model/unit.js';
-import { decodeKey, encodeKey } from '../../../model/unit.js';
+import { type Cursor, decodeKey, encodeKey } from '../../../model/unit.js';
 import { mergeRows } from '../../../rows/comparing/merge.js';
-import type { StreamPage } from '../../../rows/comparing/row-stream.js';
-import { RowStream } from '../../../rows/comparing/row-stream.js';
+import { RowStream, type StreamPage } from '../../../rows/comparing/row-stream.js';
 import { partitionPages } from '../../../sources/cluster/partition-pages.js';
 import type { SourcePage } from '../../../sources/common/source.js';
 import { readChangedKeys } from '../../changes/key-lists.js';

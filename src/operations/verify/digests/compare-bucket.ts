@@ -2,8 +2,7 @@ import type { BucketPlace } from '../../../model/pass-states.js';
 import type { Counts } from '../../../model/tally.js';
 import { compareEntries, keyOfEntry } from '../../../rows/digests/digest-entries.js';
 import { sumOf } from '../../../support/sum.js';
-import type { DigestBuckets } from './digest-buckets.js';
-import { MOST_BUCKETS } from './digest-buckets.js';
+import { type DigestBuckets, MOST_BUCKETS } from './digest-buckets.js';
 
 export interface BucketSearch {
   buckets: DigestBuckets;

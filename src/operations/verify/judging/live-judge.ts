@@ -1,17 +1,14 @@
 import type { FoundRow } from '../../../cql/reading/lookup.js';
 import { isCounterTable } from '../../../model/plan.js';
 import type { Tally } from '../../../model/tally.js';
-import type { Finding } from '../../../rows/comparing/compare-rows.js';
-import { findingsByColumn } from '../../../rows/comparing/compare-rows.js';
+import { type Finding, findingsByColumn } from '../../../rows/comparing/compare-rows.js';
 import { ConvergingRows } from '../../../rows/comparing/converging-rows.js';
-import type { CounterReading } from '../../../rows/comparing/resting-counters.js';
-import { RestingCounters } from '../../../rows/comparing/resting-counters.js';
+import { type CounterReading, RestingCounters } from '../../../rows/comparing/resting-counters.js';
 import { rowOf } from '../../../rows/comparing/row-stream.js';
 import { mapConcurrently, Permits } from '../../../support/concurrency.js';
 import { sleep } from '../../../support/time.js';
 import type { UnitTask } from '../../common/pass.js';
-import type { Suspect } from './judge.js';
-import { Judge } from './judge.js';
+import { Judge, type Suspect } from './judge.js';
 
 /** One key on both sides, read at the same time. */
 export interface PairReading extends CounterReading {

@@ -2,10 +2,8 @@ import type { UnitTask } from '../../common/pass.js';
 import type { Difference } from '../../ledger/difference.js';
 import type { Intent, LedgerEntry } from '../../ledger/ledger.js';
 import type { SegmentResult, SegmentWork } from '../../snapshot/rewrite.js';
-import type { Examined, Suspect } from '../judging/judge.js';
-import { Judge } from '../judging/judge.js';
-import type { Repairer } from './repairer.js';
-import { allowedRepairs, resultOf } from './repairer.js';
+import { type Examined, Judge, type Suspect } from '../judging/judge.js';
+import { allowedRepairs, type Repairer, resultOf } from './repairer.js';
 
 /** For a table that nothing else writes to. */
 export const REPAIR_AT_REST: Repairer = { write: repairRows };

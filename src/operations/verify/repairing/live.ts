@@ -3,8 +3,7 @@
 
 import type { Row } from '../../../cql/rows/row.js';
 import type { Finding } from '../../../rows/comparing/compare-rows.js';
-import type { Lifts } from '../../../rows/deltas/lifts.js';
-import { cellName, WHOLE_ROW } from '../../../rows/deltas/lifts.js';
+import { cellName, type Lifts, WHOLE_ROW } from '../../../rows/deltas/lifts.js';
 import { mapConcurrently } from '../../../support/concurrency.js';
 import type { UnitTask } from '../../common/pass.js';
 import type { Difference } from '../../ledger/difference.js';
@@ -12,8 +11,7 @@ import type { LedgerEntry } from '../../ledger/ledger.js';
 import type { SegmentWork } from '../../snapshot/rewrite.js';
 import type { Observation, PairReading } from '../judging/live-judge.js';
 import { KEYS_OBSERVED_AT_ONCE, LiveJudge, PATIENCE_MS } from '../judging/live-judge.js';
-import type { RepairedRow, Repairer } from './repairer.js';
-import { resultOf } from './repairer.js';
+import { type RepairedRow, type Repairer, resultOf } from './repairer.js';
 
 interface LiveRepair extends SegmentWork {
   task: UnitTask;

@@ -1,4 +1,4 @@
-// The parcel format. docs/storage.md describes it.
+// The format of key files. docs/storage.md describes it.
 
 import { compressSync, uncompressSync } from 'lz4-napi';
 import { intBytes } from '../cql/bytes.js';
@@ -6,7 +6,7 @@ import { SealedFormat } from '../store/sealed.js';
 import { sumOf } from '../support/sum.js';
 
 /** What a watcher has to say of one table. Keys are in the form that a partitioner hashes. */
-export interface ParcelEntry {
+export interface KeyFileEntry {
   table: string;
   keys: Buffer[];
   /** Why some of its changes are not known. */
@@ -18,7 +18,7 @@ type Header = { table: string; keys: number; gap?: string }[];
 const FORMAT = new SealedFormat('CQLK', 1, 'A list of changed keys');
 const LARGEST_BODY_BYTES = 64 << 20;
 
-export function encodeParcel(entries: ParcelEntry[]): Buffer {
+export function encodeKeyFile(entries: KeyFileEntry[]): Buffer {
   const header: Header = entries.map(({ table, keys, gap }) => ({ table, keys: keys.length, gap }));
   const text = Buffer.from(JSON.stringify(header));
   const keys = entries.flatMap((entry) => entry.keys);
@@ -32,7 +32,7 @@ export function encodeParcel(entries: ParcelEntry[]): Buffer {
 }
 
 /** Undefined for one that is missing or damaged. */
-export function decodeParcel(sealed: Buffer | undefined): ParcelEntry[] | undefined {
+export function decodeKeyFile(sealed: Buffer | undefined): KeyFileEntry[] | undefined {
   const compressed = FORMAT.open(sealed);
   // LZ4's first four bytes say how much memory it will take.
   if (!compressed || compressed.length < 4 || compressed.readUInt32LE() > LARGEST_BODY_BYTES) return undefined;
