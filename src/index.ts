@@ -1,6 +1,6 @@
 import type { TokenCredential } from '@azure/identity';
-import { check } from './control/engine/check.js';
 import { Engine } from './control/engine/engine.js';
+import { check } from './control/engine/inspections.js';
 import { embed } from './embedding/embedded.js';
 import type { MigrationsApi, RunChoice } from './model/api.js';
 import type { CheckReport } from './model/check.js';

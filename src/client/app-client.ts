@@ -1,5 +1,4 @@
-import type { MigrationsApi, PageRequest, StatusChoice } from '../model/api.js';
-import type { AcceptedJob, JobFailure } from '../model/job.js';
+import type { AcceptedJob, JobFailure, MigrationsApi, PageRequest, StatusChoice } from '../model/api.js';
 import { idSchema } from '../model/spec.js';
 import type { WatchApi } from '../model/watching.js';
 import { joinAdvice } from '../support/advised.js';

@@ -1,7 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { JOBS_FOLDER, jobOf } from '../documents/store-files.js';
-import type { Launcher } from '../model/api.js';
-import type { Job, JobRequest } from '../model/job.js';
+import type { Job, JobRequest, Launcher } from '../model/api.js';
 import { Document } from '../store/document.js';
 import type { Store } from '../store/store.js';
 import { NotFoundError } from '../support/errors.js';

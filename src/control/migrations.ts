@@ -37,7 +37,7 @@ import type {
 } from '../model/status-schema.js';
 import type { RestartRules } from '../model/timer-rules.js';
 import type { Sides } from '../operations/common/operation.js';
-import { previewOf } from '../operations/plan/preview.js';
+import { previewOf } from '../operations/plan/draft-plan.js';
 import { type Lowering, setFinalThroughput } from '../operations/plan/throughput.js';
 import { sourceKindOf } from '../sources/source-kinds.js';
 import { joinAdvice, splitAdvice } from '../support/advised.js';
@@ -48,16 +48,23 @@ import { recordTimerTick } from '../support/telemetry.js';
 import { validate } from '../support/validate.js';
 import type { Engine } from './engine/engine.js';
 import { describeFailure } from './engine/failures.js';
-import { type PlanRequest, plan } from './engine/plan.js';
+import { type PlanRequest, plan } from './engine/inspections.js';
 import { removeData } from './engine/removal.js';
 import { Jobs } from './jobs.js';
 import { type Decision, endLeftovers, launch } from './launch.js';
-import { parseRequest } from './requests/parse-request.js';
-import { type NewRequest, toCancel, toClean, toExclude, toPause, toRepin, toStart } from './requests/requests.js';
+import { parseRequest, requireSameSpec } from './requests/parse-request.js';
+import {
+  type NewRequest,
+  toCancel,
+  toClean,
+  toExclude,
+  toPause,
+  toRepin,
+  toResume,
+  toStart,
+} from './requests/requests.js';
 import { resolveTables } from './requests/resolve-tables.js';
-import { toResume } from './requests/resume.js';
 import { beginRun, type Ending, type NextRun, newRecord } from './requests/runs.js';
-import { requireSameSpec } from './requests/same-spec.js';
 import { refuse } from './requests/state-table.js';
 import { endIfDead, SILENCE_MS } from './status/liveness.js';
 import { readCutoverReport, readVerifyReport } from './status/reports.js';

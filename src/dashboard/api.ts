@@ -1,4 +1,4 @@
-import type { JobFailure } from '../model/job.js';
+import type { JobFailure } from '../model/api.js';
 import { reword } from '../support/advised.js';
 import { pageWords } from './page-words.js';
 

@@ -3,10 +3,9 @@
 import type { MigrationStatus } from '../model/status-schema.js';
 import { describeWriteStop } from '../presentation/sentences.js';
 import { actionsInError } from '../support/advised.js';
-import { type Child, html } from './dom.js';
+import { button, type Child, card, html, remark } from './dom.js';
 import { checkbox, choice, field, numberInput } from './inputs.js';
 import { BOXES, BUTTONS, FIELDS } from './page-words.js';
-import { button, card, remark } from './parts.js';
 import { isMetered } from './progress-cards.js';
 import { isSafe } from './verdict.js';
 

@@ -1,7 +1,6 @@
 import { hasKey, rememberKey } from './api.js';
-import { html } from './dom.js';
+import { html, notice, type View } from './dom.js';
 import { field } from './inputs.js';
-import { notice, type View } from './parts.js';
 
 export function keyView(onGiven: () => void): View {
   return {

@@ -1,8 +1,7 @@
 import type { MigrationList, MigrationStatus } from '../model/status-schema.js';
 import { formatMoment } from '../presentation/format.js';
 import { ask } from './api.js';
-import { type Child, html } from './dom.js';
-import { card, progressBar, stateBadge, table, toneOf, type View } from './parts.js';
+import { type Child, card, html, progressBar, stateBadge, table, toneOf, type View } from './dom.js';
 
 function rowOf(status: MigrationStatus): (Child | number)[] {
   const { id, source, target, progress } = status;

@@ -1,10 +1,9 @@
 import { NeedsKey } from './api.js';
-import { showChildren } from './dom.js';
+import { showChildren, type View } from './dom.js';
 import { keyView } from './key-view.js';
 import { listView } from './list-view.js';
 import { migrationView } from './migration-view.js';
 import { newView } from './new-view.js';
-import type { View } from './parts.js';
 
 const REFRESH_MS = 1500;
 const stage = document.querySelector<HTMLElement>('#view')!;

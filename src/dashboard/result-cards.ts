@@ -2,8 +2,7 @@ import type { MigrationStatus, RejectedPage, VerifyReport } from '../model/statu
 import { formatMoment } from '../presentation/format.js';
 import { describeAllowances, describeBasis, describeScan } from '../presentation/sentences.js';
 import { cyclesTable, verificationTable, watchersTable } from '../presentation/tables.js';
-import { type Child, html } from './dom.js';
-import { button, card, notice, remark, table } from './parts.js';
+import { button, type Child, card, html, notice, remark, table } from './dom.js';
 
 export function syncCard({ cycles, currentAsOf, nextSyncAt, source }: MigrationStatus): Child {
   if (source === 'files' || (cycles.length === 0 && !currentAsOf)) return false;

@@ -1,7 +1,6 @@
 import type { MigrationStatus, Verification } from '../model/status-schema.js';
 import { formatMoment } from '../presentation/format.js';
-import { html } from './dom.js';
-import { button, remark } from './parts.js';
+import { button, html, remark } from './dom.js';
 
 interface Verdict {
   tone: 'good' | 'warn' | 'bad' | 'plain';

@@ -1,8 +1,8 @@
 // Where the documents lie that belong to no one migration.
 
 import { createHash } from 'node:crypto';
+import type { Job } from '../model/api.js';
 import type { CheckReport } from '../model/check.js';
-import type { Job } from '../model/job.js';
 import { Document } from '../store/document.js';
 import type { Store } from '../store/store.js';
 

@@ -1,8 +1,12 @@
 import df from 'durable-functions';
 import { finish } from '../control/activities/finish.js';
-import { jobActivity } from '../control/activities/job-activity.js';
 import { claimActivity, stepActivity } from '../control/activities/lane-activities.js';
-import { advanceActivity, createSchemaActivity, planActivity } from '../control/activities/run-activities.js';
+import {
+  advanceActivity,
+  createSchemaActivity,
+  jobActivity,
+  planActivity,
+} from '../control/activities/run-activities.js';
 import type { Engine } from '../control/engine/engine.js';
 import { describeFailure } from '../control/engine/failures.js';
 import { STEPS, type StepInput } from '../model/messages.js';

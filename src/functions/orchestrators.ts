@@ -1,6 +1,5 @@
 import df, { type OrchestrationContext, type Task } from 'durable-functions';
-import type { RunRef } from '../model/api.js';
-import type { JobRef } from '../model/job.js';
+import type { JobRef, RunRef } from '../model/api.js';
 import type {
   AdvanceInput,
   Claim,

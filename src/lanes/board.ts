@@ -1,8 +1,7 @@
 import type { Failure, Step } from '../model/messages.js';
 import type { DifferenceSample, Phase } from '../model/status-schema.js';
-import { type Counts, subtractCounts, sumCounts, type Tally, withoutZeros } from '../model/tally.js';
+import { addSamples, type Counts, subtractCounts, sumCounts, type Tally, withoutZeros } from '../model/tally.js';
 import type { Unit } from '../model/unit.js';
-import { addSamples } from '../model/verification.js';
 import { RowSet } from '../store/row-set.js';
 import type { Message } from '../support/advice.js';
 import { sumOf } from '../support/sum.js';

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import type { Checkpointed, Lease } from '../model/pass-states.js';
 import { sumCounts, type Tally, withoutZeros } from '../model/tally.js';
+import type { Checkpointed, Lease } from '../model/unit.js';
 import type { Document } from '../store/document.js';
 import { KeyedQueue } from '../support/concurrency.js';
 import { isProcessAlive, isThisProcess, THIS_PROCESS } from '../support/process-id.js';

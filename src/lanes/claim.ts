@@ -1,6 +1,5 @@
 import type { Claim, ClaimInput } from '../model/messages.js';
-import { countsOfUnit, type UnitState } from '../model/pass-states.js';
-import type { Unit } from '../model/unit.js';
+import { countsOfUnit, type Unit, type UnitState } from '../model/unit.js';
 import type { Document } from '../store/document.js';
 import { AsyncCache } from '../support/concurrency.js';
 import type { Entry, LaneBoard, PassRules } from './board.js';

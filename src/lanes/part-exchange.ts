@@ -1,5 +1,4 @@
-import type { UnitState } from '../model/pass-states.js';
-import type { Unit } from '../model/unit.js';
+import type { Unit, UnitState } from '../model/unit.js';
 import type { Document } from '../store/document.js';
 import { hasUnclaimedWork, type LaneBoard, noteExtracted } from './board.js';
 import { areMany } from './dealing.js';

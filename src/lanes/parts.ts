@@ -1,7 +1,6 @@
 // How the units of one range follow each other in a copy.
 
-import type { UnitState } from '../model/pass-states.js';
-import type { Unit } from '../model/unit.js';
+import type { Unit, UnitState } from '../model/unit.js';
 
 /** Tells a unit from the others of its range. */
 export function partName({ branch = [], part }: Unit): string {

@@ -1,5 +1,5 @@
-import type { UnitState } from '../model/pass-states.js';
 import { DEFAULT_MAX_REJECTED_ROWS } from '../model/record.js';
+import type { UnitState } from '../model/unit.js';
 import type { Document } from '../store/document.js';
 import { advise, command, option } from '../support/advice.js';
 import { sumOf } from '../support/sum.js';

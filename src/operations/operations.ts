@@ -1,5 +1,5 @@
-import type { PassStates } from '../model/pass-states.js';
 import type { PassKind, RunRequest } from '../model/run.js';
+import type { PassStates } from '../model/unit.js';
 import type { Operation } from './common/operation.js';
 import type { PassDefinition } from './common/pass.js';
 import { COPY, migrate } from './copy/migrate.js';

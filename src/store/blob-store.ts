@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { Readable } from 'node:stream';
 import type {
   BlobDownloadResponseParsed,
@@ -8,7 +9,6 @@ import type {
 import type { BufferPool } from '../support/buffer-pool.js';
 import { forEachConcurrently } from '../support/concurrency.js';
 import { type Attempt, Patience, type PatienceLimits, statusOf } from './blob-patience.js';
-import { partsOf, versionOf, WriteMarks } from './blob-write-marks.js';
 import { DEFAULT_PAGE_KEYS, type KeyPage, keyParts, type Store, type StoredObject } from './store.js';
 
 const CONCURRENT_DELETES = 16;
@@ -174,4 +174,32 @@ async function readBody(response: BlobDownloadResponseParsed, attempt: Attempt, 
   }
   if (length < size) throw new Error(`its body ended after ${length} of ${size} bytes`);
   return bytes;
+}
+
+// A conditional write whose answer was lost may have happened, and others may have written since. So each writer
+// leaves the mark of its latest write in the blob's metadata, and all others carry that along.
+
+// More processes than a migration can have, and under half of the 8 KB that metadata may hold.
+const MOST_WRITERS = 280;
+
+/** A blob's version is its ETag and its marks, so that a write needs no further read. */
+export function versionOf(etag: string, marks = ''): string {
+  return `${etag} ${marks}`;
+}
+
+export function partsOf(version: string | undefined): { etag?: string; marks: string } {
+  const [etag, marks = ''] = version?.split(' ') ?? [];
+  return { etag, marks };
+}
+
+export class WriteMarks {
+  private readonly writer = randomBytes(5).toString('base64url');
+  private writes = 0;
+
+  /** A new mark, and the marks to store with it in place of these. */
+  addTo(marks: string): { mark: string; marks: string } {
+    const mark = `${this.writer}${(this.writes++).toString(36)}`;
+    const others = marks.split(',').filter((each) => each !== '' && !each.startsWith(this.writer));
+    return { mark, marks: [mark, ...others].slice(0, MOST_WRITERS).join(',') };
+  }
 }

@@ -1,6 +1,12 @@
 import { expect, test } from 'vitest';
-import { currentAsOf, explainOutOfSync, noteLostRows, noteVerified } from '../../src/model/out-of-sync.js';
-import { addWarnings, warningsOf } from '../../src/model/record.js';
+import {
+  addWarnings,
+  currentAsOf,
+  explainOutOfSync,
+  noteLostRows,
+  noteVerified,
+  warningsOf,
+} from '../../src/model/record.js';
 import { textOf } from '../../src/support/advice.js';
 
 test('a damaged snapshot is told after any number of warnings, and only a verification clears it', () => {

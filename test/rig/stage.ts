@@ -1,8 +1,8 @@
 // What a scenario works with: the shared servers, and helpers that clean up after the test.
 
 import { afterAll, inject, onTestFinished } from 'vitest';
-import { check } from '../../src/control/engine/check.js';
 import { Engine } from '../../src/control/engine/engine.js';
+import { check } from '../../src/control/engine/inspections.js';
 import { embed } from '../../src/embedding/embedded.js';
 import { startServer } from '../../src/embedding/server.js';
 import { FolderStore } from '../../src/store/folder-store.js';

@@ -1,5 +1,7 @@
 // The commands that start a run of a migration that exists, and follow it.
 
+import type { Command } from 'commander';
+import type { z } from 'zod';
 import { cutoverOptionsSchema, recopyOptionsSchema, syncOptionsSchema, verifyOptionsSchema } from '../../model/spec.js';
 import { ConflictError } from '../../support/errors.js';
 import type { CommandDefinition } from '../context/context.js';
@@ -7,11 +9,12 @@ import { addRunFlags, collectList, flagFor, pick, toNumber } from '../flags/comm
 import { withKeyspaces } from '../flags/table-names.js';
 import { seeThrough } from '../following/conclude.js';
 
+function defineRun(program: Command, name: string, description: string): Command {
+  return addRunFlags(program.command(name).argument('<id>').description(description));
+}
+
 export const resume: CommandDefinition = {
-  define: (program) =>
-    addRunFlags(
-      program.command('resume').argument('<id>').description('go on, and try failed ranges and rejected rows again'),
-    ),
+  define: (program) => defineRun(program, 'resume', 'go on, and try failed ranges and rejected rows again'),
 
   async run(context, id: string) {
     const api = await context.apiFor(id);
@@ -26,64 +29,56 @@ export const resume: CommandDefinition = {
   },
 };
 
-const VERIFY_FIELDS = verifyOptionsSchema.shape;
+/** What the options that take a number call it in the help. */
+const NUMBERS: Record<string, string> = {
+  sample: '<percent>',
+  maxDeletePercent: '<percent>',
+  expiryTolerance: '<seconds>',
+};
+
+function addOptions(command: Command, fields: Record<string, z.ZodType>): Command {
+  for (const name of Object.keys(fields)) {
+    const option = flagFor(fields, name, NUMBERS[name]);
+    command.addOption(name in NUMBERS ? option.argParser(toNumber) : option);
+  }
+  return command;
+}
 
 export const verify: CommandDefinition = {
   define: (program) =>
-    addRunFlags(program.command('verify').argument('<id>').description('compare the live source with the live target'))
-      .addOption(flagFor(VERIFY_FIELDS, 'repair'))
-      .addOption(flagFor(VERIFY_FIELDS, 'deleteExtra'))
-      .addOption(flagFor(VERIFY_FIELDS, 'sample', '<percent>').argParser(toNumber))
-      .addOption(flagFor(VERIFY_FIELDS, 'changed'))
-      .addOption(flagFor(VERIFY_FIELDS, 'maxDeletePercent', '<percent>').argParser(toNumber))
-      .addOption(flagFor(VERIFY_FIELDS, 'expiryTolerance', '<seconds>').argParser(toNumber))
-      .addOption(flagFor(VERIFY_FIELDS, 'afterCutover')),
+    addOptions(defineRun(program, 'verify', 'compare the live source with the live target'), verifyOptionsSchema.shape),
 
   async run(context, id: string) {
-    const api = await context.apiFor(id);
     const { flags } = context;
-    const writes = flags.repair || flags.deleteExtra;
-    return seeThrough(context, await api.verify(id, pick(flags, Object.keys(VERIFY_FIELDS))), { writes });
+    const started = await (await context.apiFor(id)).verify(id, pick(flags, Object.keys(verifyOptionsSchema.shape)));
+    return seeThrough(context, started, { writes: flags.repair || flags.deleteExtra });
   },
 };
-
-const SYNC_FIELDS = syncOptionsSchema.shape;
 
 export const sync: CommandDefinition = {
-  define: (program) =>
-    addRunFlags(program.command('sync').argument('<id>').description('carry over what has changed, deletes included'))
-      .option('--no-deletes', 'hold deletes back for a later cycle')
-      .addOption(flagFor(SYNC_FIELDS, 'dryRun'))
-      .addOption(flagFor(SYNC_FIELDS, 'full'))
-      .addOption(flagFor(SYNC_FIELDS, 'maxDeletePercent', '<percent>').argParser(toNumber))
-      .addOption(flagFor(SYNC_FIELDS, 'afterCutover')),
+  define(program) {
+    const { deletes: _, ...fields } = syncOptionsSchema.shape;
+    const command = defineRun(program, 'sync', 'carry over what has changed, deletes included');
+    return addOptions(command.option('--no-deletes', 'hold deletes back for a later cycle'), fields);
+  },
 
   async run(context, id: string) {
-    const api = await context.apiFor(id);
-    return seeThrough(context, await api.sync(id, pick(context.flags, Object.keys(SYNC_FIELDS))), {
-      writes: !context.flags.dryRun,
-    });
+    const { flags } = context;
+    const started = await (await context.apiFor(id)).sync(id, pick(flags, Object.keys(syncOptionsSchema.shape)));
+    return seeThrough(context, started, { writes: !flags.dryRun });
   },
 };
 
-const CUTOVER_FIELDS = cutoverOptionsSchema.shape;
-
 export const cutover: CommandDefinition = {
-  define: (program) =>
-    addRunFlags(
-      program.command('cutover').argument('<id>').description('sync, verify, and say whether it is safe to switch'),
-    )
-      .addOption(flagFor(CUTOVER_FIELDS, 'live'))
-      .addOption(flagFor(CUTOVER_FIELDS, 'maxDeletePercent', '<percent>').argParser(toNumber))
-      .addOption(flagFor(CUTOVER_FIELDS, 'expiryTolerance', '<seconds>').argParser(toNumber))
-      .addOption(flagFor(CUTOVER_FIELDS, 'afterCutover'))
-      .option('--report <dir>', 'where the report goes (default: this folder)'),
+  define(program) {
+    const command = defineRun(program, 'cutover', 'sync, verify, and say whether it is safe to switch');
+    addOptions(command, cutoverOptionsSchema.shape);
+    return command.option('--report <dir>', 'where the report goes (default: this folder)');
+  },
 
   async run(context, id: string) {
-    const api = await context.apiFor(id);
-    return seeThrough(context, await api.cutover(id, pick(context.flags, Object.keys(CUTOVER_FIELDS))), {
-      writes: true,
-    });
+    const options = pick(context.flags, Object.keys(cutoverOptionsSchema.shape));
+    return seeThrough(context, await (await context.apiFor(id)).cutover(id, options), { writes: true });
   },
 };
 
@@ -91,7 +86,7 @@ const RECOPY_FIELDS = recopyOptionsSchema.shape;
 
 export const recopy: CommandDefinition = {
   define: (program) =>
-    addRunFlags(program.command('recopy').argument('<id>').description('copy single tables again, as they are now'))
+    defineRun(program, 'recopy', 'copy single tables again, as they are now')
       .requiredOption('--table <ks.t>', 'a table to copy again; may be repeated', collectList)
       .addOption(flagFor(RECOPY_FIELDS, 'drop'))
       .addOption(flagFor(RECOPY_FIELDS, 'collectionTtl', '<row|none>'))
@@ -101,8 +96,7 @@ export const recopy: CommandDefinition = {
     const api = await context.apiFor(id);
     const { flags } = context;
     const tables = await withKeyspaces(flags.table, () => api.status(id));
-    return seeThrough(context, await api.recopy(id, { ...pick(flags, Object.keys(RECOPY_FIELDS)), tables }), {
-      writes: true,
-    });
+    const started = await api.recopy(id, { ...pick(flags, Object.keys(RECOPY_FIELDS)), tables });
+    return seeThrough(context, started, { writes: true });
   },
 };

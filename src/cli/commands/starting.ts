@@ -1,8 +1,7 @@
 // The commands that lead up to the first copy.
 
 import { planOptionsSchema } from '../../model/spec.js';
-import { type CommandDefinition, EXIT } from '../context/context.js';
-import { onInterrupt } from '../context/user-input.js';
+import { type CommandDefinition, EXIT, onInterrupt } from '../context/context.js';
 import { addAppFlag, addRunFlags, toNumber } from '../flags/common.js';
 import { addConnectionFlags, sideOf } from '../flags/connections.js';
 import { addRequestFlags, requestOf } from '../flags/request.js';
@@ -17,7 +16,7 @@ export const check: CommandDefinition = {
   },
 
   async run(context) {
-    const { check: checkTarget } = await import('../../control/engine/check.js');
+    const { check: checkTarget } = await import('../../control/engine/inspections.js');
     const target = (await sideOf(context.flags, 'target')).settings.target as string;
     await context.signIn({ target });
     const stopper = new AbortController();

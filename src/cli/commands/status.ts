@@ -6,7 +6,7 @@ import { UsageError } from '../../support/errors.js';
 import { type CommandDefinition, type Context, EXIT } from '../context/context.js';
 import { addAppFlag } from '../flags/common.js';
 import { nextSteps } from '../following/conclude.js';
-import { describeCurrency } from '../output/reports.js';
+import { describeCurrency, describeGaps, verdictOf } from '../output/reports.js';
 import {
   describeLimits,
   describeList,
@@ -19,7 +19,6 @@ import {
 } from '../output/status.js';
 import { layOut } from '../output/table.js';
 import { printable } from '../output/terminal.js';
-import { describeGaps, verdictOf } from '../output/verification.js';
 
 const REJECTED_SHOWN = 20;
 const CYCLES_SHOWN = 10;

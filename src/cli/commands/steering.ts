@@ -1,17 +1,21 @@
 // The commands that change a migration without starting a run.
 
+import type { Command } from 'commander';
 import { excludeOptionsSchema } from '../../model/spec.js';
 import { describeCleaningRisk } from '../../presentation/sentences.js';
-import { type CommandDefinition, EXIT } from '../context/context.js';
-import { addYesFlag, confirm } from '../context/user-input.js';
+import { addYesFlag, type CommandDefinition, confirm, EXIT } from '../context/context.js';
 import { addAppFlag, addLimitFlags, collectList, flagFor, limitsOf } from '../flags/common.js';
 import { withKeyspaces } from '../flags/table-names.js';
 import { nextSteps } from '../following/conclude.js';
 import { whenStopped } from '../following/follow.js';
 import { describeLimits, describeTrouble, headline } from '../output/status.js';
 
+function defineSteering(program: Command, name: string, description: string): Command {
+  return addAppFlag(program.command(name).argument('<id>').description(description));
+}
+
 export const pause: CommandDefinition = {
-  define: (program) => addAppFlag(program.command('pause').argument('<id>').description('stop at the next checkpoint')),
+  define: (program) => defineSteering(program, 'pause', 'stop at the next checkpoint'),
 
   async run(context, id: string) {
     const api = await context.api();
@@ -22,8 +26,7 @@ export const pause: CommandDefinition = {
 };
 
 export const cancel: CommandDefinition = {
-  define: (program) =>
-    addAppFlag(program.command('cancel').argument('<id>').description('stop for good, and set the final throughput')),
+  define: (program) => defineSteering(program, 'cancel', 'stop for good, and set the final throughput'),
 
   async run(context, id: string) {
     const api = await context.apiToLowerThroughput(id);
@@ -34,13 +37,8 @@ export const cancel: CommandDefinition = {
 };
 
 export const limit: CommandDefinition = {
-  define(program) {
-    const command = program
-      .command('limit')
-      .argument('<id>')
-      .description('change limits, also while it runs; "none" lifts one');
-    return addAppFlag(addLimitFlags(command));
-  },
+  define: (program) =>
+    addLimitFlags(defineSteering(program, 'limit', 'change limits, also while it runs; "none" lifts one')),
 
   async run(context, id: string) {
     const status = await (await context.api()).limit(id, limitsOf(context.flags));
@@ -51,9 +49,7 @@ export const limit: CommandDefinition = {
 
 export const exclude: CommandDefinition = {
   define: (program) =>
-    addAppFlag(
-      program.command('exclude').argument('<id>').description('leave tables out from now on; their copies stay'),
-    )
+    defineSteering(program, 'exclude', 'leave tables out from now on; their copies stay')
       .requiredOption('--table <ks.t>', 'a table to leave out; may be repeated', collectList)
       .addOption(flagFor(excludeOptionsSchema.shape, 'undo')),
 
@@ -69,10 +65,7 @@ export const exclude: CommandDefinition = {
 };
 
 export const repin: CommandDefinition = {
-  define: (program) =>
-    addAppFlag(
-      program.command('repin').argument('<id>').description('accept a cluster whose nodes have all been replaced'),
-    ),
+  define: (program) => defineSteering(program, 'repin', 'accept a cluster whose nodes have all been replaced'),
 
   async run(context, id: string) {
     const status = await (await context.api()).repin(id);
@@ -83,11 +76,8 @@ export const repin: CommandDefinition = {
 
 export const clean: CommandDefinition = {
   define(program) {
-    const command = program.command('clean').argument('<id>');
-    return addYesFlag(addAppFlag(command.description('remove the staged data; neither database is touched'))).option(
-      '--all',
-      'remove the status and reports too, which frees the id',
-    );
+    const command = defineSteering(program, 'clean', 'remove the staged data; neither database is touched');
+    return addYesFlag(command).option('--all', 'remove the status and reports too, which frees the id');
   },
 
   async run(context, id: string) {

@@ -4,9 +4,7 @@ import { connectWatcherToApp } from '../../client/app-client.js';
 import { idSchema } from '../../model/spec.js';
 import type { WatchApi } from '../../model/watching.js';
 import { validate } from '../../support/validate.js';
-
-import { type CommandDefinition, type Context, EXIT } from '../context/context.js';
-import { onInterrupt } from '../context/user-input.js';
+import { type CommandDefinition, type Context, EXIT, onInterrupt } from '../context/context.js';
 import { addAppFlag, collect } from '../flags/common.js';
 import { tell } from '../output/terminal.js';
 

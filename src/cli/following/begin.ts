@@ -5,8 +5,7 @@ import type { MigrationRequest } from '../../model/spec.js';
 import type { MigrationStatus, Preview } from '../../model/status-schema.js';
 import { describeCleaningRisk, describePreview } from '../../presentation/sentences.js';
 import { ConflictError, NotFoundError, UsageError } from '../../support/errors.js';
-import type { Context } from '../context/context.js';
-import { addYesFlag, confirm } from '../context/user-input.js';
+import { addYesFlag, type Context, confirm } from '../context/context.js';
 import { tell } from '../output/terminal.js';
 import { seeThrough } from './conclude.js';
 

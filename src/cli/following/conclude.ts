@@ -3,11 +3,10 @@ import { describeDirection } from '../../presentation/sentences.js';
 import { copyTable } from '../../presentation/tables.js';
 import { actionsInError, joinAdvice, type Plain, splitAdvice } from '../../support/advised.js';
 import { type Context, EXIT } from '../context/context.js';
-import { describeCutover, describeCycle } from '../output/reports.js';
+import { describeCutover, describeCycle, describeVerification } from '../output/reports.js';
 import { describeRejected, describeRestarts, describeTrouble, headline } from '../output/status.js';
 import { layOut } from '../output/table.js';
 import { tell } from '../output/terminal.js';
-import { describeVerification } from '../output/verification.js';
 import { follow } from './follow.js';
 import { saveCutoverReport } from './output-file.js';
 

@@ -4,8 +4,7 @@ import type { MigrationStatus } from '../../model/status-schema.js';
 import { joinAdvice } from '../../support/advised.js';
 import { ConflictError, UsageError } from '../../support/errors.js';
 import { sleep } from '../../support/time.js';
-import { type Context, EXIT } from '../context/context.js';
-import { onInterrupt } from '../context/user-input.js';
+import { type Context, EXIT, onInterrupt } from '../context/context.js';
 import { openProgress } from '../output/progress.js';
 import { tell } from '../output/terminal.js';
 

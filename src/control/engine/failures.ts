@@ -1,6 +1,6 @@
 import { ConnectError } from '../../cql/connect-errors.js';
 import { CqlError } from '../../cql/errors.js';
-import type { JobFailure } from '../../model/job.js';
+import type { JobFailure } from '../../model/api.js';
 import { type Advice, type Message, partsOf, plainWords, sentenceOf, textOf, wordParts } from '../../support/advice.js';
 import { splitAdvice } from '../../support/advised.js';
 import {

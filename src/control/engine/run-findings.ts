@@ -1,6 +1,5 @@
 import type { RunMonitor } from '../../lanes/run-monitor.js';
-import { noteLostRows } from '../../model/out-of-sync.js';
-import { addAlerts, type Delays, type MigrationRecord, noteTimeScope } from '../../model/record.js';
+import { addAlerts, type Delays, type MigrationRecord, noteLostRows, noteTimeScope } from '../../model/record.js';
 import { highest, toWritetime } from '../../rows/deltas/lifts.js';
 import type { Target } from '../../targets/common/target.js';
 import { AbilityBook, type AbilityStore } from '../../targets/writing/ability-book.js';

@@ -1,5 +1,4 @@
-import { currentAsOf } from '../../model/out-of-sync.js';
-import { isActive, type MigrationRecord, stateOf } from '../../model/record.js';
+import { currentAsOf, isActive, type MigrationRecord, stateOf } from '../../model/record.js';
 import { isScheduled, restartDueAt } from '../../model/timer-rules.js';
 import type { Health } from '../../support/telemetry.js';
 import { parseDuration } from '../../support/time.js';

@@ -1,8 +1,8 @@
 import type { MigrationFiles } from '../../documents/migration-files.js';
 import { type BoardTable, type LaneBoard, totalsOf } from '../../lanes/board.js';
 import { readTables } from '../../lanes/board-pages.js';
-import { countsOfUnit } from '../../model/pass-states.js';
 import { sumCounts, type Tally } from '../../model/tally.js';
+import { countsOfUnit } from '../../model/unit.js';
 import { forEachConcurrently } from '../../support/concurrency.js';
 
 /** A board, with the counts of the units that are still out added to its totals. */

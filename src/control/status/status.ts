@@ -1,13 +1,11 @@
 import type { MigrationFiles } from '../../documents/migration-files.js';
 import type { HistoryPoint } from '../../lanes/workers.js';
 import type { Launcher, StatusChoice } from '../../model/api.js';
-import { currentAsOf } from '../../model/out-of-sync.js';
-import { warningsOf } from '../../model/record.js';
+import { currentAsOf, warningsOf } from '../../model/record.js';
 import { COPY_PASS, phaseOf, storedAs } from '../../model/run.js';
 import type { MigrationStatus } from '../../model/status-schema.js';
-import { sumCounts } from '../../model/tally.js';
+import { sumCounts, withoutSamples } from '../../model/tally.js';
 import { nextSyncAt } from '../../model/timer-rules.js';
-import { withoutSamples } from '../../model/verification.js';
 import { sourceKindOf } from '../../sources/source-kinds.js';
 import { type Advised, splitAdvice } from '../../support/advised.js';
 import { sumOf } from '../../support/sum.js';

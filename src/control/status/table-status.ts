@@ -17,29 +17,16 @@ const RING_SEGMENTS = 128;
 // Where a segment covers several ranges, it shows the state that matters most.
 const URGENCY: RangeState[] = ['done', 'pending', 'running', 'failed'];
 
-export function copyCounts(
-  counts: Tally | undefined = sumCounts(),
-): Pick<TableStatus, keyof TableStatus & keyof Tally> {
-  const {
-    rowsRead,
-    rowsWritten,
-    rowsRejected,
-    rowsFiltered,
-    rowsExpired,
-    bytesRead,
-    requestUnits,
-    requests,
-    throttles,
-    retries,
-  } = counts;
+type CopyCounts = Pick<TableStatus, keyof TableStatus & keyof Tally>;
+
+export function copyCounts(counts: Tally = sumCounts()): CopyCounts {
+  const { rowsRead, rowsWritten, rowsRejected, rowsFiltered, rowsExpired } = counts;
+  const { bytesRead, requests, throttles, retries } = counts;
+  const rows = { rowsRead, rowsWritten, rowsRejected, rowsFiltered, rowsExpired };
   return {
-    rowsRead,
-    rowsWritten,
-    rowsRejected,
-    rowsFiltered,
-    rowsExpired,
+    ...rows,
     bytesRead,
-    requestUnits: Math.round(requestUnits * 100) / 100,
+    requestUnits: Math.round(counts.requestUnits * 100) / 100,
     requests,
     throttles,
     retries,

@@ -12,8 +12,8 @@ import {
   surplusNames,
   unfilledColumns,
 } from './columns.js';
+import { detectSyntax } from './detect-escaping.js';
 import { detectStyle } from './detect-style.js';
-import { detectSyntax } from './detect-syntax.js';
 import { readRecords } from './open-reader.js';
 import type { CsvRecord, Syntax } from './records.js';
 import { type RowRules, readRow } from './row-reader.js';

@@ -7,10 +7,7 @@ export const MAX_FIELD_BYTES = 16 << 20;
 // Room for a field of the largest size and the rest of its row.
 export const MAX_RECORD_BYTES = MAX_FIELD_BYTES + (4 << 20);
 
-export const OVERSIZED = {
-  reason: 'a field is over 16 MB, or a quote is not closed',
-  endsFile: true,
-};
+export const OVERSIZED = { reason: 'a field is over 16 MB, or a quote is not closed', endsFile: true };
 export const UNCLOSED = { reason: 'a quote is not closed, so nothing from here to the end of the file can be read' };
 
 export interface Syntax extends Quoting {

@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import type { HttpRequest, HttpResponseInit } from '@azure/functions';
 import { failureOf } from '../../control/engine/failures.js';
-import type { JobFailure } from '../../model/job.js';
+import type { JobFailure } from '../../model/api.js';
 import type { MigrationStatus } from '../../model/status-schema.js';
 import { ValidationError } from '../../support/errors.js';
 import { log } from '../../support/log.js';

@@ -1,5 +1,5 @@
 import type { Migrations } from '../../control/migrations.js';
-import type { AcceptedJob, JobFailure } from '../../model/job.js';
+import type { AcceptedJob, JobFailure } from '../../model/api.js';
 
 /** An answer whose status is not the route's usual one. */
 export class JobAnswer {

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { advice } from '../../model/advice-schema.js';
-import { acceptedJobSchema } from '../../model/job.js';
+import { acceptedJobSchema } from '../../model/api.js';
 import { idSchema } from '../../model/spec.js';
 import { VERSION } from '../../support/version.js';
 import { type HttpRoute, ROUTES } from './routes.js';

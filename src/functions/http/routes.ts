@@ -1,11 +1,10 @@
 import { z } from 'zod';
 import { connectionNames } from '../../connections/connections.js';
 import type { Engine } from '../../control/engine/engine.js';
-import { parsePlanRequest } from '../../control/engine/plan.js';
+import { parsePlanRequest } from '../../control/engine/inspections.js';
 import type { Migrations } from '../../control/migrations.js';
-import type { PageRequest, RunChoice } from '../../model/api.js';
+import type { JobRequest, PageRequest, RunChoice } from '../../model/api.js';
 import { checkReportSchema, checkRequestSchema } from '../../model/check.js';
-import type { JobRequest } from '../../model/job.js';
 import * as spec from '../../model/spec.js';
 import * as status from '../../model/status-schema.js';
 import { roundRequestSchema, watcherReplySchema, watcherReportSchema } from '../../model/watching.js';

@@ -1,12 +1,11 @@
 import { PartExchange } from '../../lanes/part-exchange.js';
 import { predecessorOf } from '../../lanes/parts.js';
-import { type CopyState, countsOfUnit } from '../../model/pass-states.js';
 import { laneCount, partBytes } from '../../model/record.js';
 import { COPY_PASS } from '../../model/run.js';
-import type { Cursor } from '../../model/unit.js';
+import { type CopyState, type Cursor, countsOfUnit } from '../../model/unit.js';
 import type { RangeReader } from '../../sources/common/source.js';
 import type { UnitTask } from '../common/pass.js';
-import { type StagingRules, stagePages } from '../common/stage-pages.js';
+import { type StagingRules, stagePages } from '../common/staging.js';
 
 // So that loading starts soon also when the source is slow or limited.
 const PART_MS = 10_000;

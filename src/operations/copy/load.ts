@@ -1,4 +1,4 @@
-import type { CopyState, StagedChunk } from '../../model/pass-states.js';
+import type { CopyState, StagedChunk } from '../../model/unit.js';
 import type { Chunk } from '../../store/chunk.js';
 import type { UnitTask } from '../common/pass.js';
 import { rereadChunk, Staging } from '../common/staging.js';

@@ -1,8 +1,8 @@
 import { type Board, failuresByTable } from '../../lanes/board.js';
-import type { CopyState } from '../../model/pass-states.js';
 import type { FirstCopy, MigrationRecord } from '../../model/record.js';
 import { verifyOptionsSchema } from '../../model/spec.js';
 import { sumCounts } from '../../model/tally.js';
+import type { CopyState } from '../../model/unit.js';
 import type { Operation, RunContext, StageRun, Stages, Transition } from '../common/operation.js';
 import { endWith, finishStage, readPlan, takeFinished } from '../common/operation.js';
 import { describeFailedRanges, openPass, type PassDefinition } from '../common/pass.js';

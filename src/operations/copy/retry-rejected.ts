@@ -1,4 +1,4 @@
-import type { CopyState } from '../../model/pass-states.js';
+import type { CopyState } from '../../model/unit.js';
 import { highest, toWritetime } from '../../rows/deltas/lifts.js';
 import { Tombstones } from '../../rows/deltas/tombstones.js';
 import type { Chunk } from '../../store/chunk.js';

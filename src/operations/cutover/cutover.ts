@@ -2,7 +2,7 @@ import { displayName } from '../../cql/schema.js';
 import type { RunRequest } from '../../model/run.js';
 import { type CutoverOptions, syncOptionsSchema, verifyOptionsSchema } from '../../model/spec.js';
 import type { Cycle, VerifyReport } from '../../model/status-schema.js';
-import { differencesFound, differencesLeft } from '../../model/verification.js';
+import { differencesFound, differencesLeft } from '../../model/tally.js';
 import { advise, runCommand } from '../../support/advice.js';
 import type { Advised } from '../../support/advised.js';
 import { UsageError } from '../../support/errors.js';

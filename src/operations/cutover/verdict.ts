@@ -1,7 +1,6 @@
-import { currentAsOf } from '../../model/out-of-sync.js';
-import { warningsOf } from '../../model/record.js';
+import { currentAsOf, warningsOf } from '../../model/record.js';
 import type { Cutover, Cycle, TableVerification, VerifyReport } from '../../model/status-schema.js';
-import { differencesLeft, withoutSamples } from '../../model/verification.js';
+import { differencesLeft, withoutSamples } from '../../model/tally.js';
 import { advise, command, type Message, runCommand } from '../../support/advice.js';
 import type { Advised } from '../../support/advised.js';
 import type { RunContext, Transition } from '../common/operation.js';

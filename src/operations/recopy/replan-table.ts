@@ -1,9 +1,8 @@
 import { displayName, qualifiedName, type TableDefinition } from '../../cql/schema.js';
 import type { MigrationFiles } from '../../documents/migration-files.js';
 import { forgetMarks } from '../../model/changes.js';
-import { noteVerified } from '../../model/out-of-sync.js';
 import type { SchemaStep, TablePlan } from '../../model/plan.js';
-import { addWarnings, laneCount } from '../../model/record.js';
+import { addWarnings, laneCount, noteVerified } from '../../model/record.js';
 import type { RecopyOptions } from '../../model/spec.js';
 import { highest, toWritetime } from '../../rows/deltas/lifts.js';
 import { Tombstones } from '../../rows/deltas/tombstones.js';

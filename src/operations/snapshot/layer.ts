@@ -3,8 +3,7 @@
 
 import { RowPage } from '../../cql/rows/page.js';
 import type { RowOrder } from '../../cql/rows/row-order.js';
-import type { FoldState, Overlay, StagedPosition } from '../../model/pass-states.js';
-import { decodeKey } from '../../model/unit.js';
+import { decodeKey, type FoldState, type Overlay, type StagedPosition } from '../../model/unit.js';
 import type { RowStream } from '../../rows/comparing/row-stream.js';
 import { rangeOf, type UnitTask } from '../common/pass.js';
 import { FIRST_ROW } from '../common/staging.js';

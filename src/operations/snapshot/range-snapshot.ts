@@ -1,9 +1,9 @@
 import type { RowOrder } from '../../cql/rows/row-order.js';
 import type { MigrationFiles, RangeRef } from '../../documents/migration-files.js';
 import { successorsOf } from '../../lanes/parts.js';
-import type { CopyState, Merge, Overlay, StagedChunk, StagedPosition } from '../../model/pass-states.js';
 import { COPY_PASS, storedAs } from '../../model/run.js';
 import type { Layer, Snapshot, StoredTombstones } from '../../model/snapshot.js';
+import type { CopyState, Merge, Overlay, StagedChunk, StagedPosition } from '../../model/unit.js';
 import { decodeKey, isAtEnd, type Unit } from '../../model/unit.js';
 import type { RowStream, StreamRow } from '../../rows/comparing/row-stream.js';
 import type { LiveRange } from '../../sources/common/source.js';

@@ -1,11 +1,10 @@
 import type { Layout } from '../../cql/rows/layout.js';
 import type { RowPage } from '../../cql/rows/page.js';
 import type { RowOrder } from '../../cql/rows/row-order.js';
-import type { Merge, RewriteState, StagedPosition } from '../../model/pass-states.js';
 import { isAbandoning } from '../../model/run.js';
 import type { DifferenceSample, RejectedRow } from '../../model/status-schema.js';
-import { addCounts, type Counts } from '../../model/tally.js';
-import { addSamples } from '../../model/verification.js';
+import { addCounts, addSamples, type Counts } from '../../model/tally.js';
+import type { Merge, RewriteState, StagedPosition } from '../../model/unit.js';
 import { mergeRows } from '../../rows/comparing/merge.js';
 import type { RowStream, StreamRow } from '../../rows/comparing/row-stream.js';
 import { Tombstones } from '../../rows/deltas/tombstones.js';

@@ -1,9 +1,9 @@
 import { cellsOf, type Row } from '../../cql/rows/row.js';
 import { displayName } from '../../cql/schema.js';
-import type { RewriteState, ScanState } from '../../model/pass-states.js';
 import { isAbandoning } from '../../model/run.js';
 import type { RejectedRow } from '../../model/status-schema.js';
 import { sumCounts } from '../../model/tally.js';
+import type { RewriteState, ScanState } from '../../model/unit.js';
 import { rowOf } from '../../rows/comparing/row-stream.js';
 import { carryOver } from '../../rows/deltas/carry-over.js';
 import type { Shaper } from '../../rows/shaping/shaper.js';

@@ -1,7 +1,6 @@
 import { type Board, failuresByTable, totalsOf } from '../../lanes/board.js';
-import { explainOutOfSync } from '../../model/out-of-sync.js';
 import type { Plan } from '../../model/plan.js';
-import type { MigrationRecord } from '../../model/record.js';
+import { explainOutOfSync, type MigrationRecord } from '../../model/record.js';
 import type { OpenCycle, Outcome } from '../../model/run.js';
 import type { Cycle } from '../../model/status-schema.js';
 import { sumCounts, type Tally } from '../../model/tally.js';
@@ -41,10 +40,7 @@ export function summariseCycle(open: OpenCycle, plan: Plan, scan: Board, apply?:
     complete: open.problems.length === 0,
     ...changesOf(total),
     requestUnits: total.requestUnits,
-    tables: changed.map(([position, counts]) => ({
-      name: nameAt(plan, position),
-      ...changesOf(counts),
-    })),
+    tables: changed.map(([position, counts]) => ({ name: nameAt(plan, position), ...changesOf(counts) })),
     problems: [...open.problems, ...open.notes],
     rowsRead: totalsOf(scan).rowsRead,
     changedPartitions: reading && sumOf(Object.values(reading.keyed), ({ partitions }) => partitions),

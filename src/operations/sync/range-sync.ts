@@ -1,9 +1,8 @@
 // The two ways to sync a range. Both stage what they read of the source, and merge that with a baseline.
 
 import { keyId } from '../../cql/reading/lookup.js';
-import type { ScanState } from '../../model/pass-states.js';
 import { storedAs } from '../../model/run.js';
-import { encodeKey } from '../../model/unit.js';
+import { encodeKey, type ScanState } from '../../model/unit.js';
 import type { LiveRange, PageReader, PartitionReader } from '../../sources/common/source.js';
 import { readChangedKeys } from '../changes/key-lists.js';
 import { rangeOf, type UnitTask } from '../common/pass.js';

@@ -1,14 +1,13 @@
 import type { Layout } from '../../cql/rows/layout.js';
-import type { ScanState, StagedPosition } from '../../model/pass-states.js';
 import { addCounts, type Counts, sumCounts, type Tally } from '../../model/tally.js';
+import type { ScanState, StagedPosition } from '../../model/unit.js';
 import { mergeRows } from '../../rows/comparing/merge.js';
 import type { RowStream } from '../../rows/comparing/row-stream.js';
 import { carryOver } from '../../rows/deltas/carry-over.js';
 import type { PageReader } from '../../sources/common/source.js';
 import type { Chunk } from '../../store/chunk.js';
 import type { UnitTask } from '../common/pass.js';
-import { type StagingRules, stagePages } from '../common/stage-pages.js';
-import { chunkStream, rereadChunk, Staging } from '../common/staging.js';
+import { chunkStream, rereadChunk, Staging, type StagingRules, stagePages } from '../common/staging.js';
 import { comparableFor, type Difference } from '../ledger/difference.js';
 import { START_OF_MERGE } from '../snapshot/rewrite.js';
 import { openRangeSync } from './range-sync.js';

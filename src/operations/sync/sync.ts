@@ -1,13 +1,12 @@
 // A cycle is a scan, which stages the source and counts its changes, and then an apply, which writes them.
 
 import type { Board } from '../../lanes/board.js';
-import { noteLostRows } from '../../model/out-of-sync.js';
-import type { RewriteState, ScanState } from '../../model/pass-states.js';
-import { addAlerts, addWarnings } from '../../model/record.js';
+import { addAlerts, addWarnings, noteLostRows } from '../../model/record.js';
 import { isAbandoning, type Pass, type RunRequest, storedAs } from '../../model/run.js';
 import type { SyncOptions } from '../../model/spec.js';
 import type { Cycle } from '../../model/status-schema.js';
 import { sumCounts } from '../../model/tally.js';
+import type { RewriteState, ScanState } from '../../model/unit.js';
 import { advise, runCommand } from '../../support/advice.js';
 import type { Advised } from '../../support/advised.js';
 import { UsageError } from '../../support/errors.js';

@@ -3,17 +3,17 @@
 
 import { displayName } from '../../cql/schema.js';
 import { type Board, type BoardTable, failuresByTable } from '../../lanes/board.js';
-import type { TablePlan } from '../../model/plan.js';
+import type { Plan, TablePlan } from '../../model/plan.js';
 import type { OpenVerification } from '../../model/run.js';
 import type { DifferenceSample, VerifyReport } from '../../model/status-schema.js';
-import { sumCounts } from '../../model/tally.js';
+import { differencesFound, differencesLeft, MAX_SAMPLES_PER_TABLE, sumCounts } from '../../model/tally.js';
 import { expiryToleranceOf } from '../../model/time-policy.js';
-import { differencesLeft, MAX_SAMPLES_PER_TABLE } from '../../model/verification.js';
 import { advise, command, commandLine, distinct, type Message, runCommand } from '../../support/advice.js';
 import type { Advised } from '../../support/advised.js';
 import { sumOf } from '../../support/sum.js';
-import { describeScans } from '../changes/reading.js';
-import { type RunContext, readPlan } from '../common/operation.js';
+import { mostKeysFor } from '../changes/changed-keys.js';
+import { describeScans, noteOutlook } from '../changes/reading.js';
+import { type RunContext, readPlan, type Transition } from '../common/operation.js';
 import { type Drift, findDrift } from '../plan/drift.js';
 import { checkClusters } from '../plan/pins.js';
 import { SchemaReader } from '../plan/select-tables.js';
@@ -165,5 +165,36 @@ function tableReport(
     delayedExpiries: found.delayedExpiries,
     restsOn: keyed && { ...keyed.basis!, changedPartitions: keyed.partitions },
     samples: [...samples.values()].filter((sample) => !lacksOutcome(sample)).slice(0, MAX_SAMPLES_PER_TABLE),
+  };
+}
+
+/**
+ * A table that was compared whole gets a mark, and what differed is compared again with what changes later.
+ * `whole` has the positions of those. Differences that no mark lists end the table's earlier one.
+ */
+export function markVerified(
+  { reading }: OpenVerification,
+  plan: Plan,
+  report: Advised<VerifyReport>,
+  whole: Set<number>,
+): Transition {
+  const results = new Map(report.tables.map((table) => [table.name, table]));
+  return ({ changes }) => {
+    if (!changes) return;
+    for (const [position, table] of plan.tables.entries()) {
+      const name = displayName(table.source);
+      const result = results.get(name);
+      if (!result) continue;
+      const differences = differencesFound(result);
+      const rows = reading?.keyed[position]?.rows ?? Math.max(result.rowsCompared, result.rowsOnTarget ?? 0);
+      if (differences > 0) delete changes.verified[name];
+      if (!reading || !whole.has(position) || differences > mostKeysFor(table, rows)) continue;
+
+      const own = { startedAt: report.startedAt!, finishedAt: report.finishedAt, rowsCompared: result.rowsCompared };
+      const basis = reading.keyed[position]?.basis ?? own;
+      const tolerance = report.expiryToleranceSeconds!;
+      changes.verified[name] = { round: reading.round, rows, basis, tolerance, differences, partitions: differences };
+    }
+    if (reading) noteOutlook(changes, plan, reading);
   };
 }

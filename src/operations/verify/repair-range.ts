@@ -1,5 +1,5 @@
-import type { RepairBatch, RepairState } from '../../model/pass-states.js';
 import { isAbandoning } from '../../model/run.js';
+import type { RepairBatch, RepairState } from '../../model/unit.js';
 import type { LiveRange } from '../../sources/common/source.js';
 import type { Chunk } from '../../store/chunk.js';
 import { mapConcurrently } from '../../support/concurrency.js';

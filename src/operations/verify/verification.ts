@@ -2,16 +2,14 @@
 // Where the two sides order rows differently, a pass that takes their digests comes first.
 
 import { type Board, failuresByTable } from '../../lanes/board.js';
-import { noteLostRows, noteVerified } from '../../model/out-of-sync.js';
-import type { DigestState, RepairState, VerifyState } from '../../model/pass-states.js';
-import { addAlerts, type MigrationRecord } from '../../model/record.js';
+import { addAlerts, type MigrationRecord, noteLostRows, noteVerified } from '../../model/record.js';
 import type { OpenVerification, Outcome, Pass, RunRequest, Stage } from '../../model/run.js';
 import { isAbandoning, storedAs } from '../../model/run.js';
 import type { VerifyOptions } from '../../model/spec.js';
 import type { Verification, VerifyReport } from '../../model/status-schema.js';
-import { sumCounts } from '../../model/tally.js';
+import { differencesLeft, sumCounts } from '../../model/tally.js';
 import { expiryToleranceOf } from '../../model/time-policy.js';
-import { differencesLeft } from '../../model/verification.js';
+import type { DigestState, RepairState, VerifyState } from '../../model/unit.js';
 import { advise, joinMessages, option } from '../../support/advice.js';
 import type { Advised } from '../../support/advised.js';
 import { PermanentError, UsageError } from '../../support/errors.js';
@@ -25,8 +23,7 @@ import { findDrift, haltedTables } from '../plan/drift.js';
 import { splitGrownTables } from '../split/split.js';
 import { BY_DIGESTS, digestRange } from './comparing/by-digests.js';
 import { digestUnitCount } from './digests/digest-buckets.js';
-import { markVerified } from './marks.js';
-import { buildProof, gapsOf, type VerifiedBoards } from './proof.js';
+import { buildProof, gapsOf, markVerified, type VerifiedBoards } from './proof.js';
 import { repairRange } from './repair-range.js';
 import { countToRepair } from './repairing/repairer.js';
 import { methodOf, openJudge, strategyOf } from './strategy.js';

@@ -1,8 +1,7 @@
 import { routingKey } from '../../cql/ring.js';
-import type { VerifyState } from '../../model/pass-states.js';
 import type { DifferenceKind } from '../../model/status-schema.js';
-import { addCounts, type Tally } from '../../model/tally.js';
-import { addSamples, MAX_SAMPLES_PER_TABLE } from '../../model/verification.js';
+import { addCounts, addSamples, MAX_SAMPLES_PER_TABLE, type Tally } from '../../model/tally.js';
+import type { VerifyState } from '../../model/unit.js';
 import type { LiveRange } from '../../sources/common/source.js';
 import { sumOf } from '../../support/sum.js';
 import { KeyLists } from '../changes/key-lists.js';

@@ -18,8 +18,7 @@ import type {
   SourceSetting,
   SplitRules,
 } from '../common/source.js';
-import { pagesThrough, partitionPages } from './partition-pages.js';
-import { type PageOptions, scanPages } from './scan-pages.js';
+import { type PageOptions, pagesThrough, partitionPages, scanPages } from './pages.js';
 import { Splitter } from './splitter.js';
 import type { TableAccess } from './table-access.js';
 

@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { parseType } from '../../../src/cql/types.js';
 import { parseCopyOptions } from '../../../src/formats/csv/copy-options.js';
 import { formatLiteral } from '../../../src/formats/values/literals.js';
-import { ImportFiles } from '../../../src/sources/files/import-files.js';
+import { ImportFiles } from '../../../src/sources/files/file-source.js';
 import { FolderStore } from '../../../src/store/folder-store.js';
 import { scratchFolder } from '../../rig/tools.js';
 

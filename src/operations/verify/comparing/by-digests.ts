@@ -1,9 +1,8 @@
 import { recyclePage } from '../../../cql/reading/scan.js';
 import { sliceRing } from '../../../cql/ring.js';
 import type { RowPage } from '../../../cql/rows/page.js';
-import type { DigestState } from '../../../model/pass-states.js';
 import { addCounts, sumCounts } from '../../../model/tally.js';
-import { type Cursor, isAtEnd } from '../../../model/unit.js';
+import { type Cursor, type DigestState, isAtEnd } from '../../../model/unit.js';
 import type { DigestSide } from '../../../rows/digests/digest-entries.js';
 import { RowDigester } from '../../../rows/digests/row-digester.js';
 import type { LiveRange, SourcePage } from '../../../sources/common/source.js';

@@ -3,7 +3,7 @@ import type { RowOrder } from '../../../cql/rows/row-order.js';
 import { type Cursor, decodeKey, encodeKey } from '../../../model/unit.js';
 import { mergeRows } from '../../../rows/comparing/merge.js';
 import { RowStream, type StreamPage } from '../../../rows/comparing/row-stream.js';
-import { partitionPages } from '../../../sources/cluster/partition-pages.js';
+import { partitionPages } from '../../../sources/cluster/pages.js';
 import type { SourcePage } from '../../../sources/common/source.js';
 import { readChangedKeys } from '../../changes/key-lists.js';
 import type { CompareMethod, FirstLook, Search } from './method.js';

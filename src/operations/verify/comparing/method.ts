@@ -1,13 +1,12 @@
 import type { FoundRow } from '../../../cql/reading/lookup.js';
 import type { Ring, TokenRange } from '../../../cql/ring.js';
 import { detachedKey } from '../../../cql/rows/row.js';
-import type { VerifyPlace } from '../../../model/pass-states.js';
 import type { TablePlan } from '../../../model/plan.js';
 import { sumCounts, type Tally } from '../../../model/tally.js';
-import type { Cursor } from '../../../model/unit.js';
+import type { Cursor, VerifyPlace } from '../../../model/unit.js';
 import { compareRows } from '../../../rows/comparing/compare-rows.js';
 import { rowOf } from '../../../rows/comparing/row-stream.js';
-import { scanPages } from '../../../sources/cluster/scan-pages.js';
+import { scanPages } from '../../../sources/cluster/pages.js';
 import type { SourcePage } from '../../../sources/common/source.js';
 import type { TargetReader } from '../../../targets/reading/target-reader.js';
 import type { UnitTask } from '../../common/pass.js';

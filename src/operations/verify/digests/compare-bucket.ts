@@ -1,5 +1,5 @@
-import type { BucketPlace } from '../../../model/pass-states.js';
 import type { Counts } from '../../../model/tally.js';
+import type { BucketPlace } from '../../../model/unit.js';
 import { compareEntries, keyOfEntry } from '../../../rows/digests/digest-entries.js';
 import { sumOf } from '../../../support/sum.js';
 import { type DigestBuckets, MOST_BUCKETS } from './digest-buckets.js';

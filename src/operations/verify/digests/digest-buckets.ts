@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { ByteWriter } from '../../../cql/bytes.js';
 import type { MigrationFiles } from '../../../documents/migration-files.js';
-import type { DigestState } from '../../../model/pass-states.js';
 import type { TablePlan } from '../../../model/plan.js';
+import type { DigestState } from '../../../model/unit.js';
 import { dealEntries } from '../../../rows/digests/digest-entries.js';
 import { Document } from '../../../store/document.js';
 import { SealedFormat } from '../../../store/sealed.js';

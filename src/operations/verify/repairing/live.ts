@@ -61,11 +61,7 @@ async function writeRow(
   const difference = ledger.difference(staged.old, source ?? { ...staged.scanned!, note: { gone: true } });
   // Until the copy had ended, a conditional write could succeed on the target alone, for lack of the row.
   const racedThrough = BigInt(Date.parse(task.record.copy!.finishedAt)) * 1000n;
-  const live = {
-    racedThrough,
-    sparesAfter: BigInt(from - PATIENCE_MS) * 1000n,
-    movesFromHeld: judge.hasCounters,
-  };
+  const live = { racedThrough, sparesAfter: BigInt(from - PATIENCE_MS) * 1000n, movesFromHeld: judge.hasCounters };
   const repair = { held: actual, readAt: from, layout: judge.target.layout, deletesExtra: false, live };
   const intent = {
     difference,

@@ -1,8 +1,7 @@
 import type { OpenVerification } from '../../../model/run.js';
 import type { VerifyOptions } from '../../../model/spec.js';
 import type { DifferenceKind, DifferenceSample } from '../../../model/status-schema.js';
-import { sumCounts, type Tally } from '../../../model/tally.js';
-import { MAX_SAMPLES_PER_TABLE } from '../../../model/verification.js';
+import { MAX_SAMPLES_PER_TABLE, sumCounts, type Tally } from '../../../model/tally.js';
 import type { Finding } from '../../../rows/comparing/compare-rows.js';
 import type { Shaper } from '../../../rows/shaping/shaper.js';
 import type { UnitTask } from '../../common/pass.js';
