@@ -1,6 +1,6 @@
 import { Command, CommanderError } from 'commander';
 import { explainFailure } from '../control/engine/failures.js';
-import { splitAdvice } from '../support/advised.js';
+import { splitAdvice } from '../support/advice.js';
 import { UsageError, ValidationError } from '../support/errors.js';
 import { VERSION } from '../support/version.js';
 import { count, exportCommand, importCommand } from './commands/one-table.js';

@@ -1,7 +1,7 @@
 import type { AcceptedJob, JobFailure, MigrationsApi, PageRequest, StatusChoice } from '../model/api.js';
 import { idSchema } from '../model/spec.js';
 import type { WatchApi } from '../model/watching.js';
-import { joinAdvice } from '../support/advised.js';
+import { joinAdvice } from '../support/advice.js';
 import { ConflictError, NotFoundError, UsageError, ValidationError } from '../support/errors.js';
 import { isLoopback } from '../support/loopback.js';
 import { sleep } from '../support/time.js';

@@ -1,31 +1,10 @@
 import { z } from 'zod';
 import { type MigrationFiles, RECORDS_FOLDER } from '../documents/migration-files.js';
 import { readRejectedRows } from '../documents/rejected-rows.js';
-import type {
-  Brevity,
-  CutoverRequest,
-  ExcludeRequest,
-  Launcher,
-  MigrationsApi,
-  PageRequest,
-  RecopyRequest,
-  RunChoice,
-  StatusChoice,
-  SyncRequest,
-  VerifyRequest,
-} from '../model/api.js';
+import type * as api from '../model/api.js';
 import { isActive, type MigrationRecord, owesFinalThroughput, stateOf } from '../model/record.js';
 import type { Run } from '../model/run.js';
-import type { Limits, MigrationRequest } from '../model/spec.js';
-import {
-  cutoverOptionsSchema,
-  excludeOptionsSchema,
-  idSchema,
-  limitsSchema,
-  recopyOptionsSchema,
-  syncOptionsSchema,
-  verifyOptionsSchema,
-} from '../model/spec.js';
+import * as spec from '../model/spec.js';
 import type {
   CutoverReport,
   Forecast,
@@ -40,7 +19,7 @@ import type { Sides } from '../operations/common/operation.js';
 import { previewOf } from '../operations/plan/draft-plan.js';
 import { type Lowering, setFinalThroughput } from '../operations/plan/throughput.js';
 import { sourceKindOf } from '../sources/source-kinds.js';
-import { joinAdvice, splitAdvice } from '../support/advised.js';
+import { joinAdvice, splitAdvice } from '../support/advice.js';
 import { mapConcurrently } from '../support/concurrency.js';
 import { NotFoundError } from '../support/errors.js';
 import { log } from '../support/log.js';
@@ -55,6 +34,7 @@ import { type Decision, endLeftovers, launch } from './launch.js';
 import { parseRequest, requireSameSpec } from './requests/parse-request.js';
 import {
   type NewRequest,
+  resolveTables,
   toCancel,
   toClean,
   toExclude,
@@ -63,11 +43,10 @@ import {
   toResume,
   toStart,
 } from './requests/requests.js';
-import { resolveTables } from './requests/resolve-tables.js';
 import { beginRun, type Ending, type NextRun, newRecord } from './requests/runs.js';
 import { refuse } from './requests/state-table.js';
 import { endIfDead, SILENCE_MS } from './status/liveness.js';
-import { readCutoverReport, readVerifyReport } from './status/reports.js';
+import { readCutoverReport, readVerifyReport } from './status/run-view.js';
 import { readStatus } from './status/status.js';
 import { type Tending, tend } from './timer.js';
 import { Watchers } from './watchers.js';
@@ -83,13 +62,13 @@ const listSchema = pageSchema.extend(brevity);
 const CONCURRENT_STATUSES = 8;
 
 /** Every request that the CLI, the HTTP API and the timer can make. The work itself runs in an orchestration. */
-export class Migrations implements MigrationsApi {
+export class Migrations implements api.MigrationsApi {
   readonly jobs: Jobs;
   readonly watchers = new Watchers((id) => this.files(id));
 
   constructor(
     private readonly engine: Engine,
-    private readonly launcher: Launcher,
+    private readonly launcher: api.Launcher,
   ) {
     this.jobs = new Jobs(engine.store, launcher);
   }
@@ -98,7 +77,7 @@ export class Migrations implements MigrationsApi {
     return plan(this.engine, request);
   }
 
-  async preview(input: MigrationRequest): Promise<Preview> {
+  async preview(input: spec.MigrationRequest): Promise<Preview> {
     const request = parseRequest(input);
     const { id } = request;
     const stored = await this.files(id).record.read();
@@ -108,7 +87,7 @@ export class Migrations implements MigrationsApi {
     return { id, isNew: true, ...(await previewOf(sides, request.spec)) };
   }
 
-  async start(input: MigrationRequest): Promise<MigrationStatus> {
+  async start(input: spec.MigrationRequest): Promise<MigrationStatus> {
     const request = parseRequest(input);
     const files = this.files(request.id);
     const { record, hasStarted } = await launch(files, this.launcher, async (stored, owner) => {
@@ -134,11 +113,11 @@ export class Migrations implements MigrationsApi {
     return splitAdvice({ ...joinAdvice(status), operation: 'migrate', ...ending });
   }
 
-  async status(id: string, which: StatusChoice = {}): Promise<MigrationStatus> {
+  async status(id: string, which: api.StatusChoice = {}): Promise<MigrationStatus> {
     return readStatus(this.files(id), this.launcher, validate(statusChoiceSchema, which));
   }
 
-  async list(request: PageRequest & Brevity = {}): Promise<MigrationList> {
+  async list(request: api.PageRequest & api.Brevity = {}): Promise<MigrationList> {
     const { brief, ...page } = validate(listSchema, request);
     const { ids, next } = await this.listIds(page);
     const statuses = await mapConcurrently(ids, CONCURRENT_STATUSES, (id) =>
@@ -153,24 +132,24 @@ export class Migrations implements MigrationsApi {
     return this.run(id, toResume, SILENCE_MS.whenAsked);
   }
 
-  async verify(id: string, options: VerifyRequest = {}): Promise<MigrationStatus> {
-    return this.runNew(id, { kind: 'verify', options: validate(verifyOptionsSchema, options) });
+  async verify(id: string, options: api.VerifyRequest = {}): Promise<MigrationStatus> {
+    return this.runNew(id, { kind: 'verify', options: validate(spec.verifyOptionsSchema, options) });
   }
 
-  async sync(id: string, options: SyncRequest = {}): Promise<MigrationStatus> {
-    return this.runNew(id, { kind: 'sync', options: validate(syncOptionsSchema, options) });
+  async sync(id: string, options: api.SyncRequest = {}): Promise<MigrationStatus> {
+    return this.runNew(id, { kind: 'sync', options: validate(spec.syncOptionsSchema, options) });
   }
 
-  async cutover(id: string, options: CutoverRequest = {}): Promise<MigrationStatus> {
-    return this.runNew(id, { kind: 'cutover', options: validate(cutoverOptionsSchema, options) });
+  async cutover(id: string, options: api.CutoverRequest = {}): Promise<MigrationStatus> {
+    return this.runNew(id, { kind: 'cutover', options: validate(spec.cutoverOptionsSchema, options) });
   }
 
-  async recopy(id: string, options: RecopyRequest): Promise<MigrationStatus> {
-    return this.runNew(id, { kind: 'recopy', options: validate(recopyOptionsSchema, options) });
+  async recopy(id: string, options: api.RecopyRequest): Promise<MigrationStatus> {
+    return this.runNew(id, { kind: 'recopy', options: validate(spec.recopyOptionsSchema, options) });
   }
 
-  async exclude(id: string, options: ExcludeRequest): Promise<MigrationStatus> {
-    const { tables, undo } = validate(excludeOptionsSchema, options);
+  async exclude(id: string, options: api.ExcludeRequest): Promise<MigrationStatus> {
+    const { tables, undo } = validate(spec.excludeOptionsSchema, options);
     const files = this.files(id);
     const record = await files.readRecord();
     const openSides = (): Promise<Sides> => this.engine.openSidesOf(record);
@@ -194,8 +173,8 @@ export class Migrations implements MigrationsApi {
     return this.status(id);
   }
 
-  async limit(id: string, limits: Limits): Promise<MigrationStatus> {
-    const given = Object.entries(validate(limitsSchema, limits)).filter(([, value]) => value !== undefined);
+  async limit(id: string, limits: spec.Limits): Promise<MigrationStatus> {
+    const given = Object.entries(validate(spec.limitsSchema, limits)).filter(([, value]) => value !== undefined);
     await this.change(id, (record) => {
       const merged = Object.entries({ ...record.limits, ...Object.fromEntries(given) });
       record.limits = Object.fromEntries(merged.filter(([, value]) => value !== null));
@@ -203,15 +182,15 @@ export class Migrations implements MigrationsApi {
     return this.status(id);
   }
 
-  async rejectedRows(id: string, page: PageRequest = {}): Promise<RejectedPage> {
+  async rejectedRows(id: string, page: api.PageRequest = {}): Promise<RejectedPage> {
     return splitAdvice(await readRejectedRows(this.files(id), validate(pageSchema, page)));
   }
 
-  async verifyReport(id: string, which: RunChoice = {}): Promise<VerifyReport> {
+  async verifyReport(id: string, which: api.RunChoice = {}): Promise<VerifyReport> {
     return readVerifyReport(this.files(id), validate(runChoiceSchema, which).run);
   }
 
-  async cutoverReport(id: string, which: RunChoice = {}): Promise<CutoverReport> {
+  async cutoverReport(id: string, which: api.RunChoice = {}): Promise<CutoverReport> {
     return readCutoverReport(this.files(id), validate(runChoiceSchema, which).run);
   }
 
@@ -277,13 +256,13 @@ export class Migrations implements MigrationsApi {
   }
 
   private files(id: string): MigrationFiles {
-    return this.engine.files(validate(idSchema, id, 'id'));
+    return this.engine.files(validate(spec.idSchema, id, 'id'));
   }
 
-  private async listIds(page: PageRequest): Promise<{ ids: string[]; next?: string }> {
+  private async listIds(page: api.PageRequest): Promise<{ ids: string[]; next?: string }> {
     const { keys, next } = await this.engine.store.list(RECORDS_FOLDER, page);
     const ids = keys.map((key) => key.slice(RECORDS_FOLDER.length + 1).replace(/\.json$/, ''));
-    return { ids: ids.filter((id) => idSchema.safeParse(id).success), next };
+    return { ids: ids.filter((id) => spec.idSchema.safeParse(id).success), next };
   }
 
   private async lowerThroughputIfIdle(record: MigrationRecord, lowering?: Lowering): Promise<void> {

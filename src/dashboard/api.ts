@@ -1,5 +1,5 @@
 import type { JobFailure } from '../model/api.js';
-import { reword } from '../support/advised.js';
+import { reword } from '../support/advice.js';
 import { pageWords } from './page-words.js';
 
 const KEY_NAME = 'cqlferry-key';

@@ -2,7 +2,7 @@
 
 import type { MigrationStatus } from '../model/status-schema.js';
 import { describeWriteStop } from '../presentation/sentences.js';
-import { actionsInError } from '../support/advised.js';
+import { actionsInError } from '../support/advice.js';
 import { button, type Child, card, html, remark } from './dom.js';
 import { checkbox, choice, field, numberInput } from './inputs.js';
 import { BOXES, BUTTONS, FIELDS } from './page-words.js';

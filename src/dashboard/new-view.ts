@@ -125,7 +125,7 @@ function furtherSettings(text = '{}'): object {
   throw new Error(`“${FIELDS.config}” must be one JSON object, such as {"autoscale": true}.`);
 }
 
-export function forecastCard(forecast: Forecast): Child {
+function forecastCard(forecast: Forecast): Child {
   const { cost, blockers, warnings, assumptions, ddl } = forecast;
   const statements = html('pre', {}, `${ddl.join(';\n')};`);
   return card(
@@ -143,7 +143,7 @@ export function forecastCard(forecast: Forecast): Child {
   );
 }
 
-export function checkCard({ ok, statements, types }: CheckReport): Child {
+function checkCard({ ok, statements, types }: CheckReport): Child {
   const all = [...statements, ...types];
 
   return card(

@@ -89,7 +89,7 @@ export function ring({ ring: segments, ranges }: TableStatus): SVGElement {
   );
 }
 
-export function ringLegend(): HTMLElement {
+function ringLegend(): HTMLElement {
   const states = ['done', 'running', 'pending', 'failed'];
   return html(
     'p',

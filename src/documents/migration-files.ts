@@ -11,13 +11,12 @@ import type { CutoverReport, RejectedRow, VerifyReport } from '../model/status-s
 import type { Checkpointed, Unit, UnitState } from '../model/unit.js';
 import { Document, FIRST_FORMAT_WITH_ADVICE } from '../store/document.js';
 import type { Store } from '../store/store.js';
-import type { Advised } from '../support/advised.js';
+import type { Advised } from '../support/advice.js';
 import { forEachConcurrently } from '../support/concurrency.js';
 import { NotFoundError } from '../support/errors.js';
-import { BOARD_FORMAT } from './board-format.js';
 import { ChangeFiles } from './change-files.js';
 import { PlanExtracts } from './plan-extracts.js';
-import { EARLIER_RUN, RECORD_FORMAT } from './record-format.js';
+import { BOARD_FORMAT, EARLIER_RUN, RECORD_FORMAT } from './upgrades.js';
 
 export const RECORDS_FOLDER = 'migrations';
 

@@ -1,6 +1,6 @@
 import type { RejectedPage } from '../model/status-schema.js';
 import { Document, FIRST_FORMAT_WITH_ADVICE } from '../store/document.js';
-import type { Advised } from '../support/advised.js';
+import type { Advised } from '../support/advice.js';
 import type { MigrationFiles, Rejections } from './migration-files.js';
 
 /** A page's `next` is a number of rows to skip in one list, and the store's place before that list. */

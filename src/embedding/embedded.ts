@@ -1,7 +1,7 @@
 import type { Engine } from '../control/engine/engine.js';
 import { Migrations } from '../control/migrations.js';
-import { instanceStateOf } from '../functions/launcher.js';
 import { registerOrchestration } from '../functions/orchestration.js';
+import { instanceStateOf } from '../functions/triggers.js';
 import { EmbeddedHost, type HostOptions } from '../host/host.js';
 
 export interface Embedded {

@@ -3,11 +3,11 @@ import { app, type HttpResponseInit, type InvocationContext } from '@azure/funct
 import * as df from 'durable-functions';
 import type { Engine } from '../control/engine/engine.js';
 import { Migrations } from '../control/migrations.js';
+import type { InstanceState, Launcher } from '../model/api.js';
 import type { RestartRules } from '../model/timer-rules.js';
 import { answer, problem } from './http/answer.js';
 import { openApiDocument } from './http/openapi.js';
 import { ROUTES } from './http/routes.js';
-import { durableLauncher } from './launcher.js';
 
 export interface TriggerOptions {
   getEngine(): Promise<Engine>;
@@ -74,9 +74,37 @@ const HEADERS = {
   'cache-control': 'no-cache',
 };
 
-export async function dashboardFile(name: string): Promise<HttpResponseInit> {
+async function dashboardFile(name: string): Promise<HttpResponseInit> {
   const extension = /^[a-z-]+\.(html|css|js|svg)$/.exec(name)?.[1];
   const body = extension && (await readFile(new URL(name, FOLDER), 'utf8').catch(() => undefined));
   if (!body) return problem(404, 'The dashboard has no such file.');
   return { body, headers: { ...HEADERS, 'content-type': CONTENT_TYPES[extension]! } };
+}
+
+export function instanceStateOf(runtimeStatus: string | undefined): InstanceState {
+  if (runtimeStatus === undefined) return 'unknown';
+  if (runtimeStatus === 'Terminated') return 'terminated';
+  return ['Completed', 'Failed', 'Canceled'].includes(runtimeStatus) ? 'ended' : 'running';
+}
+
+/** For HTTP requests and the timer. `inProcess` is true under `serve`. */
+export function durableLauncher(client: df.DurableClient, inProcess: boolean): Launcher {
+  return {
+    inProcess,
+    isServed: inProcess,
+    async start(name, instanceId, input) {
+      await client.startNew(name, { instanceId, input });
+    },
+    async stateOf(instanceId) {
+      try {
+        return instanceStateOf((await client.getStatus(instanceId, { showInput: false })).runtimeStatus);
+      } catch (error) {
+        // The client throws for an unknown instance. Any other failure says nothing about the run.
+        if (String(error).includes('HTTP 404')) return 'unknown';
+        throw error;
+      }
+    },
+    // The reason goes into an address unencoded.
+    terminate: (instanceId) => client.terminate(instanceId, 'ended-by-cqlferry'),
+  };
 }

@@ -21,7 +21,7 @@ export interface BoardDocuments {
 }
 
 /** Up to this many tables all stay on the board. */
-export const MOST_TABLES_UNPAGED = 100;
+const MOST_TABLES_UNPAGED = 100;
 export const TABLES_IN_A_PAGE = 32;
 const FEWEST_TO_CHOOSE_FROM = 16;
 const FINISHED_PAGED_OUT_AT_ONCE = 16;

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { setMaxListeners } from 'node:events';
 import { sumCounts, type Tally, withoutZeros } from '../model/tally.js';
 import type { Checkpointed, Lease } from '../model/unit.js';
 import type { Document } from '../store/document.js';
@@ -131,5 +132,25 @@ export class Checkpoint<State extends Checkpointed> {
     }
     this.version = version;
     this.lease = lease;
+  }
+}
+
+// Well inside every plan's function timeout.
+const TURN_MS = 60_000;
+
+/** One activity's time on a unit. */
+export class Turn {
+  /** Aborts when the run stops, or another activity takes the unit over. */
+  readonly signal: AbortSignal;
+  private readonly startedAt = Date.now();
+
+  constructor(...signals: AbortSignal[]) {
+    this.signal = AbortSignal.any(signals);
+    setMaxListeners(0, this.signal);
+  }
+
+  /** True when the activity should save its place and leave the rest to the next. */
+  get isOver(): boolean {
+    return Date.now() - this.startedAt > TURN_MS;
   }
 }

@@ -1,16 +1,7 @@
 import { z } from 'zod';
-import type { Plain } from '../support/advised.js';
+import type { Plain } from '../support/advice.js';
 import type { FieldProblem } from '../support/errors.js';
-import type {
-  cutoverOptionsSchema,
-  excludeOptionsSchema,
-  Limits,
-  MigrationRequest,
-  PlanOptions,
-  recopyOptionsSchema,
-  syncOptionsSchema,
-  verifyOptionsSchema,
-} from './spec.js';
+import type * as spec from './spec.js';
 import type {
   CutoverReport,
   Forecast,
@@ -27,11 +18,11 @@ export interface PageRequest {
   limit?: number;
 }
 
-export type VerifyRequest = z.input<typeof verifyOptionsSchema>;
-export type SyncRequest = z.input<typeof syncOptionsSchema>;
-export type CutoverRequest = z.input<typeof cutoverOptionsSchema>;
-export type RecopyRequest = z.input<typeof recopyOptionsSchema>;
-export type ExcludeRequest = z.input<typeof excludeOptionsSchema>;
+export type VerifyRequest = z.input<typeof spec.verifyOptionsSchema>;
+export type SyncRequest = z.input<typeof spec.syncOptionsSchema>;
+export type CutoverRequest = z.input<typeof spec.cutoverOptionsSchema>;
+export type RecopyRequest = z.input<typeof spec.recopyOptionsSchema>;
+export type ExcludeRequest = z.input<typeof spec.excludeOptionsSchema>;
 
 export interface RunChoice {
   /** The `run` of the status that a call gave. Default: the latest. */
@@ -50,18 +41,18 @@ export type StatusChoice = RunChoice & Brevity;
  * Calls that start work return at once, with the number of their run. Its `status` has an `exitCode` when it has ended.
  */
 export interface MigrationsApi {
-  plan(request: MigrationRequest & PlanOptions): Promise<Forecast>;
+  plan(request: spec.MigrationRequest & spec.PlanOptions): Promise<Forecast>;
   /** Says which clusters a start would read and write, and which tables already hold rows. It changes nothing. */
-  preview(request: MigrationRequest): Promise<Preview>;
+  preview(request: spec.MigrationRequest): Promise<Preview>;
   /** Starts a new migration, resumes an unfinished one, and leaves a finished one alone. */
-  start(request: MigrationRequest): Promise<MigrationStatus>;
+  start(request: spec.MigrationRequest): Promise<MigrationStatus>;
   status(id: string, which?: StatusChoice): Promise<MigrationStatus>;
   list(page?: PageRequest & Brevity): Promise<MigrationList>;
   pause(id: string): Promise<MigrationStatus>;
   /** Continues the latest operation, and tries failed ranges and rejected rows again. */
   resume(id: string): Promise<MigrationStatus>;
   cancel(id: string): Promise<MigrationStatus>;
-  limit(id: string, limits: Limits): Promise<MigrationStatus>;
+  limit(id: string, limits: spec.Limits): Promise<MigrationStatus>;
   verify(id: string, options?: VerifyRequest): Promise<MigrationStatus>;
   sync(id: string, options?: SyncRequest): Promise<MigrationStatus>;
   cutover(id: string, options?: CutoverRequest): Promise<MigrationStatus>;
@@ -102,7 +93,7 @@ export interface Launcher {
 
 /** Work that was asked for over HTTP, and may take longer than a request can. */
 export type JobRequest =
-  | { kind: 'plan'; request: MigrationRequest & PlanOptions }
+  | { kind: 'plan'; request: spec.MigrationRequest & spec.PlanOptions }
   | { kind: 'check'; target: string }
   | { kind: 'clean' | 'delete'; id: string };
 

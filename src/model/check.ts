@@ -1,9 +1,8 @@
 import { z } from 'zod';
-import { advise, type Message } from '../support/advice.js';
-import { joinAdvice } from '../support/advised.js';
+import { advise, joinAdvice, type Message } from '../support/advice.js';
 import { ABILITIES, type Abilities } from './abilities.js';
-import { advice } from './advice-schema.js';
 import type { TimeScope } from './record.js';
+import { advice } from './status-schema.js';
 
 export const checkRequestSchema = z.strictObject({ target: z.string('name the connection to check').min(1) });
 

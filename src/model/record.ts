@@ -1,5 +1,4 @@
-import { advise, distinct, type Message, runCommand, textOf } from '../support/advice.js';
-import type { Advised } from '../support/advised.js';
+import { type Advised, advise, distinct, type Message, runCommand, textOf } from '../support/advice.js';
 import { type Abilities, describeFallbacks } from './abilities.js';
 import { type Changes, forgetMarks } from './changes.js';
 import type { EndedRun, Run } from './run.js';

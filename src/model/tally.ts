@@ -1,4 +1,4 @@
-import type { Advised } from '../support/advised.js';
+import type { Advised } from '../support/advice.js';
 import type { DifferenceSample, TableVerification, Verification, VerifyReport } from './status-schema.js';
 
 const COUNTERS = [

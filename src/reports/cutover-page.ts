@@ -2,8 +2,7 @@ import type { CutoverReport } from '../model/status-schema.js';
 import { formatCount } from '../presentation/format.js';
 import { describeAllowances, describeBasis } from '../presentation/sentences.js';
 import { cyclesTable, type ResultTable, verificationTable } from '../presentation/tables.js';
-import { type Action, type Message, partsOf, plainWords } from '../support/advice.js';
-import { joinAdvice } from '../support/advised.js';
+import { type Action, joinAdvice, type Message, partsOf, plainWords } from '../support/advice.js';
 
 type Value = string | number;
 

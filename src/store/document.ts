@@ -1,4 +1,4 @@
-import { joinAdvice, splitAdvice } from '../support/advised.js';
+import { joinAdvice, splitAdvice } from '../support/advice.js';
 import { KeyedQueue } from '../support/concurrency.js';
 import { PermanentError } from '../support/errors.js';
 import { backOff, sleep } from '../support/time.js';

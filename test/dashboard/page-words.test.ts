@@ -1,7 +1,16 @@
 import { expect, test } from 'vitest';
 import { pageWords } from '../../src/dashboard/page-words.js';
-import { ADVISED_OPTIONS, advise, command, commandLine, option, pass, runCommand } from '../../src/support/advice.js';
-import { reword, splitAdvice } from '../../src/support/advised.js';
+import {
+  ADVISED_OPTIONS,
+  advise,
+  command,
+  commandLine,
+  option,
+  pass,
+  reword,
+  runCommand,
+  splitAdvice,
+} from '../../src/support/advice.js';
 
 const onThePage = (error) => reword(splitAdvice({ error }), pageWords).error;
 

@@ -1,7 +1,6 @@
 import { expect, test } from 'vitest';
 import { renderCutoverPage } from '../../src/reports/cutover-page.js';
-import { advise, runCommand } from '../../src/support/advice.js';
-import { splitAdvice } from '../../src/support/advised.js';
+import { advise, runCommand, splitAdvice } from '../../src/support/advice.js';
 
 test('names and messages stay text in the cut-over report', () => {
   const markup = '<img src=x onerror="1">';

@@ -7,8 +7,7 @@ import { DIALECTS, fileFormatSchema } from '../../formats/common/import-spec.js'
 import { parseCopyOptions, unescapeDelimiter } from '../../formats/csv/copy-options.js';
 import { EXPORT_DIALECTS, exportFormatSchema } from '../../formats/csv/export-format.js';
 import type { MigrationRequest } from '../../model/spec.js';
-import { countRows } from '../../operations/one-table/count.js';
-import { type OpenTable, openTable, tableReadSchema } from '../../operations/one-table/open-table.js';
+import { countRows, type OpenTable, openTable, tableReadSchema } from '../../operations/one-table/open-table.js';
 import { counted } from '../../presentation/format.js';
 import { UsageError } from '../../support/errors.js';
 import { validate } from '../../support/validate.js';

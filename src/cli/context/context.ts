@@ -7,8 +7,7 @@ import { Engine } from '../../control/engine/engine.js';
 import type { Embedded } from '../../embedding/embedded.js';
 import type { MigrationsApi } from '../../model/api.js';
 import { DEFAULT_STORE, openStore } from '../../store/open.js';
-import { plainWords } from '../../support/advice.js';
-import { reword } from '../../support/advised.js';
+import { plainWords, reword } from '../../support/advice.js';
 import { UsageError } from '../../support/errors.js';
 import { printable, tell } from '../output/terminal.js';
 
@@ -126,7 +125,7 @@ export async function confirm({ flags }: Context, question: string): Promise<voi
 }
 
 /** Puts the answer in `env`, where the engine looks for it. */
-export async function askForPassword(reference: string, role: Role, env: Environment): Promise<void> {
+async function askForPassword(reference: string, role: Role, env: Environment): Promise<void> {
   const { username, password, hosts } = await resolveEndpoint(reference, role, env);
   if (!username || password !== undefined) return;
   const noEcho = new Writable({ write: (_text, _encoding, done) => done() });

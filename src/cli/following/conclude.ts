@@ -1,7 +1,7 @@
 import type { MigrationStatus } from '../../model/status-schema.js';
 import { describeDirection } from '../../presentation/sentences.js';
 import { copyTable } from '../../presentation/tables.js';
-import { actionsInError, joinAdvice, type Plain, splitAdvice } from '../../support/advised.js';
+import { actionsInError, joinAdvice, type Plain, splitAdvice } from '../../support/advice.js';
 import { type Context, EXIT } from '../context/context.js';
 import { describeCutover, describeCycle, describeVerification } from '../output/reports.js';
 import { describeRejected, describeRestarts, describeTrouble, headline } from '../output/status.js';

@@ -1,8 +1,7 @@
 import { displayName } from '../../cql/schema.js';
-import { Checkpoint } from '../../lanes/checkpoint.js';
+import { Checkpoint, Turn } from '../../lanes/checkpoint.js';
 import { claimUnit, type PassDocuments } from '../../lanes/claim.js';
 import { Stopped } from '../../lanes/run-monitor.js';
-import { Turn } from '../../lanes/turn.js';
 import type { Claim, ClaimInput, PassRef, Step, StepInput, StepResult } from '../../model/messages.js';
 import { isAbandoning, type Pass, type PassKind, phaseOf, storedAs } from '../../model/run.js';
 import { subtractCounts, type Tally } from '../../model/tally.js';

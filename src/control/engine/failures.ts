@@ -1,8 +1,16 @@
 import { ConnectError } from '../../cql/connect-errors.js';
 import { CqlError } from '../../cql/errors.js';
 import type { JobFailure } from '../../model/api.js';
-import { type Advice, type Message, partsOf, plainWords, sentenceOf, textOf, wordParts } from '../../support/advice.js';
-import { splitAdvice } from '../../support/advised.js';
+import {
+  type Advice,
+  type Message,
+  partsOf,
+  plainWords,
+  sentenceOf,
+  splitAdvice,
+  textOf,
+  wordParts,
+} from '../../support/advice.js';
 import {
   adviceOf,
   ConflictError,

@@ -7,8 +7,8 @@ import { type CheckListener, checkTarget } from '../../operations/check/check.js
 import { draftPlan } from '../../operations/plan/draft-plan.js';
 import { forecast } from '../../operations/plan/forecast.js';
 import { FULL_SAMPLE } from '../../operations/plan/planner.js';
-import { probeWritetimes } from '../../operations/plan/probe-writetime.js';
-import { splitAdvice } from '../../support/advised.js';
+import { probeWritetimes } from '../../operations/plan/prepare.js';
+import { splitAdvice } from '../../support/advice.js';
 import { validate } from '../../support/validate.js';
 import { type ParsedRequest, parseRequest } from '../requests/parse-request.js';
 import type { Engine } from './engine.js';

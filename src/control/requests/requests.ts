@@ -1,9 +1,15 @@
 // What each request does to a migration's record, once the state table has allowed it.
 
+import { displayName } from '../../cql/schema.js';
+import type { Plan } from '../../model/plan.js';
 import { isActive, type MigrationRecord, owesFinalThroughput, stateOf } from '../../model/record.js';
 import { isAbandoning, noProgress, type Progress, type Run, type RunRequest } from '../../model/run.js';
 import { syncOptionsSchema } from '../../model/spec.js';
 import { isScheduled, restartDueAt } from '../../model/timer-rules.js';
+import type { Sides } from '../../operations/common/operation.js';
+import { Planner } from '../../operations/plan/planner.js';
+import { isNamed, listed } from '../../operations/plan/select-tables.js';
+import { UsageError } from '../../support/errors.js';
 import type { NextRun } from './runs.js';
 import { nameOf, OPEN_PASS_TABLE, permit, refuse } from './state-table.js';
 
@@ -18,7 +24,7 @@ export function toStart(record: MigrationRecord, request: NewRequest): NextRun {
 }
 
 /** The progress that a new run begins with: nothing of its own, and perhaps a pass that it has to see to first. */
-export function progressAfterOpenPass(record: MigrationRecord, isSyncing: boolean): Progress {
+function progressAfterOpenPass(record: MigrationRecord, isSyncing: boolean): Progress {
   const { pass, cycle, verification } = structuredClone(record.run.progress);
   if (!pass) return noProgress();
   const fate = OPEN_PASS_TABLE[pass.kind][isSyncing ? 'whenSyncing' : 'otherwise'];
@@ -129,4 +135,24 @@ function afterCompleted(record: MigrationRecord): NextRun {
 
 function refuseWritesAfterCutover(record: MigrationRecord, request: RunRequest): void {
   if (record.switchedAt) permit(record, nameOf(request), request.kind !== 'migrate' && request.options.afterCutover);
+}
+
+/** The tables as the source spells them. It is asked only about one that the plan lacks, such as a new one. */
+export async function resolveTables(
+  given: string[],
+  { spec, excluded }: MigrationRecord,
+  plan: Plan | undefined,
+  openSides: () => Promise<Sides>,
+): Promise<string[]> {
+  const planned = plan?.tables.map(({ source }) => source) ?? [];
+  const isPlanned = (name: string): boolean => excluded.includes(name) || planned.some((table) => isNamed(table, name));
+  const selected = given.every(isPlanned) ? [] : (await (await Planner.open(spec, await openSides())).select()).tables;
+  const known = [...planned, ...selected];
+  return given.map((name) => {
+    const table = known.find((each) => isNamed(each, name));
+    if (table || excluded.includes(name)) return table ? displayName(table) : name;
+    throw new UsageError(
+      `The migration has no table ${name}; use one of ${listed([...new Set(known.map(displayName))])}.`,
+    );
+  });
 }

@@ -1,8 +1,9 @@
-import { type MigrationRecord, stateOf } from '../../model/record.js';
+import type { MigrationFiles } from '../../documents/migration-files.js';
+import { type MigrationRecord, owesFinalThroughput, stateOf } from '../../model/record.js';
 import type { Pass } from '../../model/run.js';
-import type { MigrationStatus } from '../../model/status-schema.js';
+import type { CutoverReport, MigrationStatus, VerifyReport } from '../../model/status-schema.js';
 import { restartDueAt } from '../../model/timer-rules.js';
-import type { Advised } from '../../support/advised.js';
+import { type Advised, advise, runCommand, splitAdvice } from '../../support/advice.js';
 import { NotFoundError } from '../../support/errors.js';
 
 /** The fields of a status that belong to one run. */
@@ -68,4 +69,25 @@ function viewOfEnded({ id, endedRuns, cycles, verifiedIn }: MigrationRecord, num
     cycles: cycles.filter((cycle) => cycle.number <= cycleCount),
     verifiedIn: ended.verifiedIn ?? (verifiedIn !== undefined && verifiedIn < number ? verifiedIn : undefined),
   };
+}
+
+export async function readVerifyReport(files: MigrationFiles, run?: number): Promise<VerifyReport> {
+  const { verifiedIn } = viewOfRun(await files.readRecord(), run);
+  const report = verifiedIn === undefined ? undefined : await files.verifyReport(verifiedIn).read();
+  if (!report)
+    throw new NotFoundError(
+      advise`The migration ${files.id} has not been verified yet; ${runCommand('verify')} first.`,
+    );
+  return splitAdvice(report);
+}
+
+export async function readCutoverReport(files: MigrationFiles, run?: number): Promise<CutoverReport> {
+  const record = await files.readRecord();
+  const { cutover, earlierCutoverReport, spec } = record;
+  // A run that only went on to set the final throughput has no report of its own.
+  const own = run === undefined ? undefined : await files.cutoverReport(lastRestartOf(record, run)).read();
+  const report = own ?? earlierCutoverReport ?? (cutover && (await files.cutoverReport(cutover.run).read()));
+  if (!report)
+    throw new NotFoundError(advise`The migration ${files.id} has had no cut-over yet; ${runCommand('cutover')} first.`);
+  return splitAdvice({ ...report, finalThroughput: owesFinalThroughput(record) ? undefined : spec.finalThroughput });
 }

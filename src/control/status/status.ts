@@ -7,7 +7,7 @@ import type { MigrationStatus } from '../../model/status-schema.js';
 import { sumCounts, withoutSamples } from '../../model/tally.js';
 import { nextSyncAt } from '../../model/timer-rules.js';
 import { sourceKindOf } from '../../sources/source-kinds.js';
-import { type Advised, splitAdvice } from '../../support/advised.js';
+import { type Advised, splitAdvice } from '../../support/advice.js';
 import { sumOf } from '../../support/sum.js';
 import { readLiveBoard } from './live-board.js';
 import { readTrueRecord } from './liveness.js';

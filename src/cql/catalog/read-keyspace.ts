@@ -141,10 +141,7 @@ type CatalogTable = (typeof RELATIONS | typeof THEIR_PARTS | typeof KEYSPACE_WID
 export type CatalogRows = Record<CatalogTable, SystemRow[]>;
 
 /** A keyspace's rows in each table of `system_schema`, and the tables that this role may not read. */
-export async function readCatalog(
-  session: Session,
-  keyspace: string,
-): Promise<{ rows: CatalogRows; unreadable: string[] }> {
+async function readCatalog(session: Session, keyspace: string): Promise<{ rows: CatalogRows; unreadable: string[] }> {
   const rows = {} as CatalogRows;
   const unreadable: string[] = [];
   const read = async (table: CatalogTable): Promise<void> => {

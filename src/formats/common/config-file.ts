@@ -1,6 +1,8 @@
+import { createReadStream } from 'node:fs';
+import { buffer } from 'node:stream/consumers';
 import type { Document } from 'yaml';
 import { UsageError } from '../../support/errors.js';
-import { readSettingsFile } from './settings-file.js';
+import { decodeText } from './encoding.js';
 
 /** Settings whose numbers may not survive being read as numbers: `007`, `1.10`, or a token. */
 const LITERALS = ['value', 'after', 'upTo'];
@@ -62,4 +64,16 @@ function toSettings(document: Document, { visit, isScalar }: typeof import('yaml
     },
   });
   return document.toJS();
+}
+
+const MAX_BYTES = 1 << 20;
+
+/** The text of a configuration file, in whichever encoding and line ends it was saved with. */
+export async function readSettingsFile(path: string): Promise<string> {
+  const bytes = await buffer(createReadStream(path, { end: MAX_BYTES })).catch(() => {
+    throw new UsageError(`${path} cannot be read; check the path.`);
+  });
+  if (bytes.length > MAX_BYTES)
+    throw new UsageError(`${path} is over 1 MB, which is too large for settings; check the path.`);
+  return decodeText(bytes, path);
 }

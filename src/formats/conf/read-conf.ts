@@ -1,6 +1,6 @@
 import { dirname } from 'node:path';
 import { UsageError } from '../../support/errors.js';
-import { readSettingsFile } from '../common/settings-file.js';
+import { readSettingsFile } from '../common/config-file.js';
 import { type Conf, NO_BUNDLES } from './conf.js';
 import { fromCqlshrc, isCqlshrc } from './cqlshrc.js';
 import { readSparkEntries } from './entries.js';

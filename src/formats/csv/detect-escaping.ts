@@ -73,7 +73,7 @@ const MEANINGS: Record<Escaping, string> = {
   'copy-from': 'a backslash is dropped and the next character is kept, and "" is null',
 };
 
-export async function detectEscaping(
+async function detectEscaping(
   sample: SampleText,
   plain: Syntax,
   format: FileFormat,

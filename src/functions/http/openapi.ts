@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { advice } from '../../model/advice-schema.js';
 import { acceptedJobSchema } from '../../model/api.js';
 import { idSchema } from '../../model/spec.js';
+import { advice } from '../../model/status-schema.js';
 import { VERSION } from '../../support/version.js';
 import { type HttpRoute, ROUTES } from './routes.js';
 

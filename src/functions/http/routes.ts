@@ -47,13 +47,17 @@ export interface HttpRoute {
   handle(call: Call): Promise<unknown>;
 }
 
-type ActionName = 'pause' | 'resume' | 'cancel' | 'verify' | 'sync' | 'cutover' | 'recopy';
+type RouteDetails = Omit<HttpRoute, 'name' | 'method' | 'path' | 'status'> & Partial<Pick<HttpRoute, 'status'>>;
+
+function route(name: string, request: `${HttpRoute['method']} ${string}`, details: RouteDetails): HttpRoute {
+  const [method, path] = request.split(' ') as [HttpRoute['method'], string];
+  return { name, method, path, status: 200, ...details };
+}
+
+type ActionName = 'pause' | 'resume' | 'cancel' | 'verify' | 'sync' | 'cutover' | 'recopy' | 'exclude' | 'repin';
 
 function action(name: ActionName, summary: string, body?: z.ZodType): HttpRoute {
-  return {
-    name,
-    method: 'POST',
-    path: `migrations/{id}/${name}`,
+  return route(name, `POST migrations/{id}/${name}`, {
     summary,
     status: 202,
     body,
@@ -62,7 +66,7 @@ function action(name: ActionName, summary: string, body?: z.ZodType): HttpRoute 
       const act: (id: string, options: never) => Promise<unknown> = migrations[name].bind(migrations);
       return act(id, body);
     },
-  };
+  });
 }
 
 async function asJob({ migrations, waitMs }: Call, request: JobRequest): Promise<JobAnswer> {
@@ -80,22 +84,15 @@ async function removing(call: Call, kind: 'clean' | 'delete'): Promise<JobAnswer
 
 /** The HTTP API. The functions and the OpenAPI document are both made from this list. */
 export const ROUTES: HttpRoute[] = [
-  {
-    name: 'start',
-    method: 'POST',
-    path: 'migrations',
+  route('start', 'POST migrations', {
     summary: 'Start a migration or an import, or resume the one that has this id',
     status: 202,
     body: spec.migrationRequestSchema,
     response: status.migrationStatusSchema,
     handle: ({ migrations, engine, body }) => migrations.start(requireOwnResources(body, engine.env)),
-  },
-  {
-    name: 'plan',
-    method: 'POST',
-    path: 'plan',
+  }),
+  route('plan', 'POST plan', {
     summary: 'Say what a migration would do, and change nothing',
-    status: 200,
     body: spec.migrationRequestSchema.safeExtend(spec.planOptionsSchema.shape),
     response: status.forecastSchema,
     mayGoOn: true,
@@ -103,23 +100,15 @@ export const ROUTES: HttpRoute[] = [
       parsePlanRequest(requireOwnResources(call.body, call.engine.env));
       return asJob(call, { kind: 'plan', request: call.body });
     },
-  },
-  {
-    name: 'preview',
-    method: 'POST',
-    path: 'preview',
+  }),
+  route('preview', 'POST preview', {
     summary: 'Name the clusters that a start would read and write, and the tables that already hold rows',
-    status: 200,
     body: spec.migrationRequestSchema,
     response: status.previewSchema,
     handle: ({ migrations, engine, body }) => migrations.preview(requireOwnResources(body, engine.env)),
-  },
-  {
-    name: 'check',
-    method: 'POST',
-    path: 'check',
+  }),
+  route('check', 'POST check', {
     summary: 'Try each statement and type that a migration sends, in a scratch keyspace of the target',
-    status: 200,
     body: checkRequestSchema,
     response: checkReportSchema,
     mayGoOn: true,
@@ -128,49 +117,33 @@ export const ROUTES: HttpRoute[] = [
       requireOwnConnection(target, call.engine.env);
       return asJob(call, { kind: 'check', target });
     },
-  },
-  {
-    name: 'job',
-    method: 'GET',
-    path: 'jobs/{id}',
+  }),
+  route('job', 'GET jobs/{id}', {
     summary: 'Ask about work that was answered with a job: 202 while it goes on, and then its own answer',
-    status: 200,
     response: z.unknown(),
     mayGoOn: true,
     handle: ({ migrations, id, waitMs }) => answerOfJob(migrations, id, waitMs ?? 0),
-  },
-  {
-    name: 'list',
-    method: 'GET',
-    path: 'migrations',
+  }),
+  route('list', 'GET migrations', {
     summary: 'List migrations by id',
-    status: 200,
     isPaged: true,
     response: status.migrationListSchema,
     takesBrief: true,
     handle: ({ migrations, page, brief }) => migrations.list({ ...page, brief }),
-  },
-  {
-    name: 'status',
-    method: 'GET',
-    path: 'migrations/{id}',
+  }),
+  route('status', 'GET migrations/{id}', {
     summary: "Read a migration's status",
-    status: 200,
     response: status.migrationStatusSchema,
     takesRun: true,
     takesBrief: true,
     handle: ({ migrations, id, which, brief }) => migrations.status(id, { ...which, brief }),
-  },
-  {
-    name: 'limit',
-    method: 'PATCH',
-    path: 'migrations/{id}',
+  }),
+  route('limit', 'PATCH migrations/{id}', {
     summary: 'Change limits; null lifts one',
-    status: 200,
     body: spec.limitsSchema,
     response: status.migrationStatusSchema,
     handle: ({ migrations, id, body }) => migrations.limit(id, body),
-  },
+  }),
   action('pause', 'Stop at the next checkpoint'),
   action('resume', 'Continue, and try failed ranges and rejected rows again'),
   action('cancel', 'Stop for good'),
@@ -178,110 +151,58 @@ export const ROUTES: HttpRoute[] = [
   action('sync', 'Carry over what has changed', spec.syncOptionsSchema),
   action('cutover', 'Sync until nothing changes, verify, and give a verdict', spec.cutoverOptionsSchema),
   action('recopy', 'Copy single tables again', spec.recopyOptionsSchema),
-  {
-    name: 'exclude',
-    method: 'POST',
-    path: 'migrations/{id}/exclude',
-    summary: 'Leave tables out of every later run',
-    status: 200,
-    body: spec.excludeOptionsSchema,
-    response: status.migrationStatusSchema,
-    handle: ({ migrations, id, body }) => migrations.exclude(id, body),
-  },
-  {
-    name: 'repin',
-    method: 'POST',
-    path: 'migrations/{id}/repin',
-    summary: 'Accept the clusters that the connections now lead to',
-    status: 200,
-    response: status.migrationStatusSchema,
-    handle: ({ migrations, id }) => migrations.repin(id),
-  },
-  {
-    name: 'round',
-    method: 'GET',
-    path: 'migrations/{id}/round',
+  { ...action('exclude', 'Leave tables out of every later run', spec.excludeOptionsSchema), status: 200 },
+  { ...action('repin', 'Accept the clusters that the connections now lead to'), status: 200 },
+  route('round', 'GET migrations/{id}/round', {
     summary: 'For a watcher: read the latest request to flush and report',
-    status: 200,
     takesRound: true,
     response: roundRequestSchema,
     handle: ({ migrations, id, page }) => migrations.watchers.round(id, Number(page.after ?? 0)),
-  },
-  {
-    name: 'watcher',
-    method: 'POST',
-    path: 'migrations/{id}/watchers',
+  }),
+  route('watcher', 'POST migrations/{id}/watchers', {
     summary: 'For a watcher: report changed keys, and how far they are complete',
-    status: 200,
     body: watcherReportSchema,
     response: watcherReplySchema,
     handle: ({ migrations, id, body }) => migrations.watchers.report(id, body),
-  },
-  {
-    name: 'rejected',
-    method: 'GET',
-    path: 'migrations/{id}/rejected',
+  }),
+  route('rejected', 'GET migrations/{id}/rejected', {
     summary: 'List rejected rows with their reasons',
-    status: 200,
     isPaged: true,
     response: status.rejectedPageSchema,
     handle: ({ migrations, id, page }) => migrations.rejectedRows(id, page),
-  },
-  {
-    name: 'verification',
-    method: 'GET',
-    path: 'migrations/{id}/verification',
+  }),
+  route('verification', 'GET migrations/{id}/verification', {
     summary: 'Read the latest verification, with sample keys',
-    status: 200,
     response: status.verifyReportSchema,
     takesRun: true,
     handle: ({ migrations, id, which }) => migrations.verifyReport(id, which),
-  },
-  {
-    name: 'report',
-    method: 'GET',
-    path: 'migrations/{id}/report',
+  }),
+  route('report', 'GET migrations/{id}/report', {
     summary: 'Read the cut-over report',
-    status: 200,
     response: status.cutoverReportSchema,
     takesRun: true,
     handle: ({ migrations, id, which }) => migrations.cutoverReport(id, which),
-  },
-  {
-    name: 'report-page',
-    method: 'GET',
-    path: 'migrations/{id}/report.html',
+  }),
+  route('report-page', 'GET migrations/{id}/report.html', {
     summary: 'Read the cut-over report as one HTML page',
-    status: 200,
     takesRun: true,
     handle: async ({ migrations, id, which }) => renderCutoverPage(await migrations.cutoverReport(id, which)),
-  },
-  {
-    name: 'clean',
-    method: 'POST',
-    path: 'migrations/{id}/clean',
+  }),
+  route('clean', 'POST migrations/{id}/clean', {
     summary: 'Remove the staged data, and keep the status and reports',
-    status: 200,
     response: status.migrationStatusSchema,
     mayGoOn: true,
     handle: (call) => removing(call, 'clean'),
-  },
-  {
-    name: 'delete',
-    method: 'DELETE',
-    path: 'migrations/{id}',
+  }),
+  route('delete', 'DELETE migrations/{id}', {
     summary: 'Remove all that the store holds of a migration',
     status: 204,
     mayGoOn: true,
     handle: (call) => removing(call, 'delete'),
-  },
-  {
-    name: 'connections',
-    method: 'GET',
-    path: 'connections',
+  }),
+  route('connections', 'GET connections', {
     summary: 'List the names of the connections',
-    status: 200,
     response: z.object({ connections: z.array(z.string()) }),
     handle: async ({ engine }) => ({ connections: connectionNames(engine.env) }),
-  },
+  }),
 ];

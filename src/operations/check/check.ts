@@ -1,8 +1,7 @@
 import { CqlError } from '../../cql/errors.js';
 import type { Column, TableSchema } from '../../cql/schema.js';
 import type { CheckReport, TrialResult } from '../../model/check.js';
-import { advise, option } from '../../support/advice.js';
-import { type Advised, splitAdvice } from '../../support/advised.js';
+import { type Advised, advise, option, splitAdvice } from '../../support/advice.js';
 import { messageOf, PermanentError } from '../../support/errors.js';
 import { VERSION } from '../../support/version.js';
 import type { Target } from '../../targets/common/target.js';

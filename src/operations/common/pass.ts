@@ -1,8 +1,7 @@
 import type { MigrationFiles, RangeRef } from '../../documents/migration-files.js';
 import type { Board, PassRules, SetAside } from '../../lanes/board.js';
-import type { Checkpoint } from '../../lanes/checkpoint.js';
+import type { Checkpoint, Turn } from '../../lanes/checkpoint.js';
 import type { RejectionBudget } from '../../lanes/rejection-budget.js';
-import type { Turn } from '../../lanes/turn.js';
 import type { Step } from '../../model/messages.js';
 import type { Plan, TablePlan } from '../../model/plan.js';
 import type { MigrationRecord } from '../../model/record.js';

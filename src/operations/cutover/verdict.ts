@@ -1,8 +1,7 @@
 import { currentAsOf, warningsOf } from '../../model/record.js';
 import type { Cutover, Cycle, TableVerification, VerifyReport } from '../../model/status-schema.js';
 import { differencesLeft, withoutSamples } from '../../model/tally.js';
-import { advise, command, type Message, runCommand } from '../../support/advice.js';
-import type { Advised } from '../../support/advised.js';
+import { type Advised, advise, command, type Message, runCommand } from '../../support/advice.js';
 import type { RunContext, Transition } from '../common/operation.js';
 
 type Grounds = Omit<Advised<Cutover>, 'finishedAt' | 'safe' | 'proof'>;

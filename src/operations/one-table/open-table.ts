@@ -1,12 +1,15 @@
 import { z } from 'zod';
 import { Channel } from '../../cql/channel.js';
 import { CONSISTENCY_NAMES } from '../../cql/consistency.js';
-import { detectRing, type Ring } from '../../cql/ring.js';
-import type { Column, TableDefinition, TableSchema, ViewDefinition } from '../../cql/schema.js';
+import { PageSizer, scanRange } from '../../cql/reading/scan.js';
+import { detectRing, type Ring, sliceRing } from '../../cql/ring.js';
+import { untimedLayout } from '../../cql/rows/layout.js';
+import { type Column, isKey, type TableDefinition, type TableSchema, type ViewDefinition } from '../../cql/schema.js';
 import type { Session } from '../../cql/session.js';
 import { readGate } from '../../lanes/rate-limits.js';
 import { tableShapeSchema } from '../../model/shape-spec.js';
 import { limitsSchema, specSchema, tableNameSchema } from '../../model/spec.js';
+import { forEachConcurrently } from '../../support/concurrency.js';
 import { UsageError } from '../../support/errors.js';
 import { RateLimiter } from '../../support/rate-limiter.js';
 import { openTarget } from '../../targets/open-target.js';
@@ -67,4 +70,28 @@ async function findTableOrView(reader: SchemaReader, read: TableRead): Promise<T
   const view = bases.flatMap(({ views }) => views).find((each) => isNamed(each, read.table));
   if (!view) throw new UsageError(mistakes[0]);
   return view;
+}
+
+const RANGES = 32;
+const CONCURRENT_RANGES = 8;
+
+/** Counts rows by paging through their keys, which no table is too large for. */
+export async function countRows(
+  { table, ring, channel, maxRows, assertReadable }: OpenTable,
+  onProgress: (rows: number) => void,
+): Promise<number> {
+  const layout = untimedLayout(table.columns.filter(isKey));
+  // A scan that goes on from its last key would lose its place among masked ones.
+  await assertReadable(layout.columns);
+  const sizer = new PageSizer();
+  const count = ring === 'unsplittable' ? 1 : RANGES;
+  const ranges = Array.from({ length: count }, (_, position) => sliceRing(ring, count, position));
+  let rows = 0;
+  await forEachConcurrently(ranges, CONCURRENT_RANGES, async (range) => {
+    for await (const { page } of scanRange(channel, { table, layout, ring, range, sizer, maxRows })) {
+      rows += page.count;
+      onProgress(rows);
+    }
+  });
+  return rows;
 }

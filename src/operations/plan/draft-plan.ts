@@ -170,12 +170,12 @@ export function takePreviewed(target: Target, spec: Spec): string[] | undefined 
   return Date.now() - latest.at < PREVIEW_HOLDS_MS ? latest.tablesWithRows : undefined;
 }
 
-export async function findTablesWithRows(planner: Planner, tables: TableName[]): Promise<string[]> {
+async function findTablesWithRows(planner: Planner, tables: TableName[]): Promise<string[]> {
   const holding = await mapConcurrently(tables, CONCURRENT_LOOKS, (table) => planner.holdsRows(table));
   return tables.filter((_, position) => holding[position]).map(displayName);
 }
 
-export function warnOfRows(tables: string[]): string[] {
+function warnOfRows(tables: string[]): string[] {
   if (tables.length === 0) return [];
   const subject =
     tables.length === 1 ? `${tables[0]} already holds` : `${tables.length} tables (${listed(tables)}) already hold`;

@@ -137,7 +137,7 @@ function findHidingColumns(onSource: DroppedColumn[], copy: TableDefinition, map
  * Without UNMASK a server gives masks in place of values, and nothing in its answer shows that. Gives a blocker
  * unless these columns of the table are known to be read as they are.
  */
-export async function findMaskBlocker(
+async function findMaskBlocker(
   reader: SchemaReader,
   table: TableDefinition | ViewDefinition,
   read: Column[],

@@ -8,7 +8,7 @@ import type { Merge, RewriteState, StagedPosition } from '../../model/unit.js';
 import { mergeRows } from '../../rows/comparing/merge.js';
 import type { RowStream, StreamRow } from '../../rows/comparing/row-stream.js';
 import { Tombstones } from '../../rows/deltas/tombstones.js';
-import type { Advised } from '../../support/advised.js';
+import type { Advised } from '../../support/advice.js';
 import type { UnitTask } from '../common/pass.js';
 import { FIRST_ROW, Staging } from '../common/staging.js';
 import { Difference } from '../ledger/difference.js';

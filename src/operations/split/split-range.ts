@@ -9,7 +9,7 @@ import type { Shaper } from '../../rows/shaping/shaper.js';
 import { Document, FIRST_FORMAT_WITH_ADVICE } from '../../store/document.js';
 import { RowSet } from '../../store/row-set.js';
 import { listAll } from '../../store/store.js';
-import type { Advised } from '../../support/advised.js';
+import type { Advised } from '../../support/advice.js';
 import { rangeOf, type UnitTask } from '../common/pass.js';
 import { FIRST_ROW } from '../common/staging.js';
 import { foldLayer } from '../snapshot/layer.js';
@@ -139,7 +139,7 @@ export class InheritedRejections {
 }
 
 /** All that the range itself lists, always in the same order. The limit on rejected rows bounds them. */
-export async function readRejected(task: UnitTask): Promise<Advised<RejectedRow>[]> {
+async function readRejected(task: UnitTask): Promise<Advised<RejectedRow>[]> {
   const { store } = task.files;
   const rows: Advised<RejectedRow>[] = [];
   for (const list of await listAll(store, task.files.rejectedFolders(rangeOf(task)))) {
@@ -150,7 +150,7 @@ export async function readRejected(task: UnitTask): Promise<Advised<RejectedRow>
 }
 
 /** Written again under the same `name`, a list replaces the earlier one. */
-export async function listRejected(
+async function listRejected(
   { pass, files }: UnitTask,
   subrange: RangeRef,
   name: string | number,

@@ -77,7 +77,7 @@ const SAMPLING_MS = 10_000;
 const NOTABLE_GROWTH = { factor: 4, rows: 4000 };
 
 /** Samples the tables for a few seconds at most, and says how to split those that have outgrown their ranges. */
-export async function findSplits(context: RunContext, plan: Plan): Promise<Split[]> {
+async function findSplits(context: RunContext, plan: Plan): Promise<Split[]> {
   const { record, sourcePace: pace } = context;
   const { source } = await context.sides();
   const deadline = AbortSignal.timeout(SAMPLING_MS);

@@ -8,7 +8,7 @@ import { rowOf } from '../../rows/comparing/row-stream.js';
 import { carryOver } from '../../rows/deltas/carry-over.js';
 import type { Shaper } from '../../rows/shaping/shaper.js';
 import type { LiveRange } from '../../sources/common/source.js';
-import type { Advised } from '../../support/advised.js';
+import type { Advised } from '../../support/advice.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import type { UnitTask } from '../common/pass.js';
 import { Staging } from '../common/staging.js';

@@ -108,13 +108,13 @@ export class RowDigester {
 // Brings the rows of both sides into one form, in which equal bytes mean that `compareRows` finds no difference.
 
 /** The target's columns, with `timed` for those whose times are compared. */
-export function comparedLayout(expectations: Expectations): Layout {
+function comparedLayout(expectations: Expectations): Layout {
   const { columns } = expectations.shaper.targetLayout;
   return new Layout(columns.map((column) => ({ ...column, timed: timesAreCompared(column, expectations) })));
 }
 
 /** Gives what puts a side's page into that form. Most pages are in it as they come. */
-export function toComparable(side: DigestSide, expectations: Expectations): (page: RowPage) => RowPage {
+function toComparable(side: DigestSide, expectations: Expectations): (page: RowPage) => RowPage {
   const { shaper, policy, timeScope } = expectations;
   const hasFixedTimes = typeof policy.writetime === 'bigint' || policy.ttl !== undefined;
   const isReshaped = side === 'source' && (!shaper.isDirect || timeScope === 'row');

@@ -1,9 +1,10 @@
+import type { BoardTable, Entry, LaneBoard } from '../lanes/board.js';
 import type { MigrationRecord } from '../model/record.js';
 import type { OpenCycle, Outcome, Owner, Progress, Run, RunRequest } from '../model/run.js';
 import { type SyncOptions, verifyOptionsSchema } from '../model/spec.js';
 import type { Cutover, CutoverReport, OperationKind, Phase, State, Verification } from '../model/status-schema.js';
 import type { Format } from '../store/document.js';
-import type { Advised } from '../support/advised.js';
+import type { Advised } from '../support/advice.js';
 
 /** Version 1 kept the latest run's request, progress and result side by side, and its reports in the record. */
 interface RecordV1
@@ -139,3 +140,19 @@ function cutoverReportOf(old: RecordV1, cutover: Cutover): Advised<CutoverReport
     warnings: old.warnings,
   };
 }
+
+/** Up to version 2 a lane held one unit. Version 1 also listed every table, so such a board has no pages. */
+interface EarlierBoard extends Omit<LaneBoard, 'tables' | 'lanes'> {
+  tables: BoardTable[] | Record<number, BoardTable>;
+  lanes: Record<number, { entry?: Entry }>;
+}
+
+export const BOARD_FORMAT: Format<LaneBoard> = {
+  version: 3,
+  hasAdvice: true,
+  upgrade: (old: EarlierBoard) => ({
+    ...old,
+    tables: Object.fromEntries(Object.entries(old.tables)),
+    lanes: Object.fromEntries(Object.entries(old.lanes).map(([lane, { entry }]) => [lane, entry ? [entry] : []])),
+  }),
+};
