@@ -90,6 +90,11 @@ export class Database {
   }
 }
 
+/** A client that never sends a write twice, so that a test knows what each side has got. */
+export function applicationOf(proxy) {
+  return new Database(proxy, { policies: { retry: new cassandra.policies.retry.FallthroughRetryPolicy() } });
+}
+
 export function* range(count, make) {
   for (let position = 0; position < count; position++) yield make(position);
 }

@@ -8,7 +8,8 @@ import { startServer } from '../../src/embedding/server.js';
 import { FolderStore } from '../../src/store/folder-store.js';
 import { killChildren } from './child.js';
 import { startCosmos } from './cosmos/simulator.js';
-import { Database, range, uniqueName } from './cql.js';
+import { applicationOf, Database, range, uniqueName } from './cql.js';
+import { startDualWriteProxy } from './proxy/dual-write-proxy.js';
 import { startFaultProxy } from './proxy/fault-proxy.js';
 import { scratchFolder, sleep } from './tools.js';
 
@@ -52,6 +53,16 @@ export function stoppedAfterTest(server) {
 
 export async function proxyTo(database, choose) {
   return stoppedAfterTest(await startFaultProxy(database.server, choose));
+}
+
+/** A dual-write proxy in front of both sides. Its `application` is a database whose client goes through it. */
+export async function dualWrites(sides = { source, target }, { afterTest = onTestFinished, ...options } = {}) {
+  // A side is a database, or a simulator.
+  const serverOf = (side) => side.server ?? side;
+  const proxy = await startDualWriteProxy({ source: serverOf(sides.source), target: serverOf(sides.target) }, options);
+  proxy.application = applicationOf(proxy);
+  afterTest(() => proxy.application.close().then(proxy.stop));
+  return proxy;
 }
 
 export async function simulator(options = {}, backend = target) {

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
-import { connect, createServer } from 'node:net';
+import { createServer } from 'node:net';
 import { createServer as createTlsServer } from 'node:tls';
+import { openLink, writeCorked } from './link.js';
 import { ERROR, errorFrame, OPCODE, parsePrepared, Reader, readFrames, short } from './wire.js';
 
 const TABLE = /\b(?:FROM|INTO|UPDATE|TABLE(?: IF NOT EXISTS)?)\s+"?(\w+)"?\."?(\w+)/i;
@@ -16,6 +17,7 @@ function describe(cql) {
  * A CQL proxy in front of one real node. `handle(call)` gives each request's response frame, usually from
  * `call.forward()`; undefined drops the connection. A call has its `statements` with their values,
  * and `kind`: 'read' or 'write' on a user's table, 'prepare', 'ddl' or 'other'.
+ * Its `connection` is an object for the handler's own use, whose `onClose` is called when the client has gone.
  * `openShortcut` gives each connection a function that may take a raw request away from all that.
  */
 export async function startProxy(backend, handle, { tls, openShortcut } = {}) {
@@ -23,10 +25,9 @@ export async function startProxy(backend, handle, { tls, openShortcut } = {}) {
   const sockets = new Set();
 
   function accept(client) {
-    const upstream = connect(backend.port, backend.host);
+    const { socket: upstream, send } = openLink(backend);
     const connection = {};
-    const waiting = new Map();
-    let nextStream = 0;
+    client.on('close', () => connection.onClose?.());
     for (const socket of [client, upstream]) {
       sockets.add(socket.setNoDelay(true));
       socket.on('error', () => undefined);
@@ -36,19 +37,6 @@ export async function startProxy(backend, handle, { tls, openShortcut } = {}) {
         upstream.destroy();
       });
     }
-    const send = (bytes) =>
-      new Promise((resolve) => {
-        do nextStream = (nextStream + 1) % 32_000;
-        while (waiting.has(nextStream));
-        waiting.set(nextStream, resolve);
-        bytes.writeInt16BE(nextStream, 2);
-        writeCorked(upstream, bytes);
-      });
-    // Events have no stream and are dropped, so a driver never learns of the node behind the proxy.
-    readFrames(upstream, (response) => {
-      waiting.get(response.readInt16BE(2))?.(response);
-      waiting.delete(response.readInt16BE(2));
-    });
     const relay = async (request) => {
       const stream = request.readInt16BE(2);
       const response = await answer(request, send, connection);
@@ -94,15 +82,6 @@ export async function startProxy(backend, handle, { tls, openShortcut } = {}) {
       await new Promise((resolve) => server.close(resolve));
     },
   };
-}
-
-/** Frames written in one turn of the event loop leave in one system call. */
-function writeCorked(socket, bytes) {
-  if (!socket.writableCorked) {
-    socket.cork();
-    setImmediate(() => socket.uncork());
-  }
-  socket.write(bytes);
 }
 
 function parse(request, prepared) {

@@ -65,6 +65,16 @@ export function queryFrame(cql) {
   return frame(OPCODE.query, Buffer.concat([int(text.length), text, short(1), Buffer.of(0)]), { version: 4 });
 }
 
+export function prepareFrame(cql) {
+  const text = Buffer.from(cql);
+  return frame(OPCODE.prepare, Buffer.concat([int(text.length), text]), { version: 4 });
+}
+
+/** The code of an error, or undefined for any other response. */
+export function errorCodeOf(response) {
+  return response[4] === OPCODE.error ? Reader.ofResponse(response).int() : undefined;
+}
+
 /** Calls `onFrame` with each whole frame that arrives on a socket. */
 export function readFrames(socket, onFrame) {
   let parts = [];
