@@ -2,14 +2,8 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { planList, runsOfEqualTimes } from '../../src/targets/writing/list-plan.js';
 import { propertyRuns } from '../rig/data/random-tables.js';
+import { carryOut, cell, valuesOf } from './played-list.js';
 
-const cell = (value, writetime, expiresAt = Number.POSITIVE_INFINITY) => ({
-  path: Buffer.of(),
-  value: Buffer.from(String(value)),
-  writetime: BigInt(writetime),
-  expiresAt,
-});
-const valuesOf = (list) => list.map(({ value }) => String(value));
 const shown = (list) => list.map(({ value, writetime, expiresAt }) => `${value}@${writetime}/${expiresAt}`);
 const numbers = (count, value = (position) => position, writetime = () => 10) =>
   Array.from({ length: count }, (_, position) => cell(value(position), writetime(position)));
@@ -18,27 +12,6 @@ const plan = (state) => planList({ comparesWritetime: true, expiryToleranceSecon
 function writesOf({ overwrites, removals, removalByValue, clearAt, prepends, appends }) {
   const others = [removalByValue, clearAt].filter((step) => step !== undefined);
   return [overwrites, removals, others, runsOfEqualTimes(prepends), runsOfEqualTimes(appends)].flat().length;
-}
-
-/** Cassandra's lists: a write reaches an element that is older, and a delete one that is no newer. */
-function carryOut(held, { overwrites, removals, removalByValue, clearAt, prepends, appends }, inOneBatch = true) {
-  let slots = held.map((first) => ({ first, now: first }));
-  const asRead = [...slots];
-  const remove = (isHit, writetime) => {
-    slots = slots.filter((slot) => !isHit(slot) || slot.now.writetime > writetime);
-  };
-  for (const { position, cell: written } of overwrites) {
-    if (written.writetime > slots[position].now.writetime) slots[position].now = written;
-  }
-  for (const { position, writetime } of removals) {
-    const hit = (inOneBatch ? asRead : slots)[position];
-    remove((slot) => slot === hit, writetime);
-  }
-  const values = new Set(valuesOf(removalByValue?.cells ?? []));
-  remove((slot) => values.has(String((inOneBatch ? slot.first : slot.now).value)), removalByValue?.writetime);
-  remove(() => clearAt !== undefined, clearAt);
-  const added = (cells) => cells.filter(({ writetime }) => clearAt === undefined || writetime > clearAt);
-  return [...added(prepends), ...slots.map(({ now }) => now), ...added(appends)];
 }
 
 /** One write, after which the list as it is read back must need no other. */

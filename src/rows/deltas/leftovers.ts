@@ -51,9 +51,8 @@ export function withLeftoversRemoved(
   for (const [name, cells] of held.columns) {
     const column = layouts.held.column(name)!;
     const wanted = change.row.columns.get(name) ?? [];
-    const comparesTimes = column.timed && layouts.wanted.column(name)!.timed;
     const onlyHeld = isList(column.type)
-      ? surplusElements(cells, comparesTimes ? wanted : [])
+      ? surplusElements(cells, column.timed ? wanted : [])
       : pairCells(column, cells, wanted).flatMap(({ left, right }) => (left && !right ? [left] : []));
     const isOlder = ({ writetime }: Cell): boolean =>
       column.timed && oldThrough !== undefined && writetime <= oldThrough;

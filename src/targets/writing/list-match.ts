@@ -1,4 +1,4 @@
-import { type Cell, groupByValue } from '../../cql/rows/row.js';
+import { type Cell, groupByValue, newestWritetime } from '../../cql/rows/row.js';
 import type { Ability } from '../../model/abilities.js';
 import type { AlignmentRules, Element, Slot } from './list-alignment.js';
 
@@ -11,6 +11,12 @@ export interface ListState {
   held: Cell[];
   /** Whether the held elements' writetimes can be expected to equal the source's. */
   comparesWritetime: boolean;
+  /** True where they cannot, as the source gives none, and the held elements still have their true ones. */
+  readsWritetime?: boolean;
+  /** True where another writer's elements are known only by having outlasted a removal, and so cannot be moved. */
+  keepsForeign?: boolean;
+  /** True where some overwrites might take and others not, which would leave a value twice. */
+  avoidsOverwrites?: boolean;
   /** Left out where expiries cannot be compared. */
   expiryToleranceSeconds?: number;
   /** Given when `held` is read back after a write. */
@@ -36,22 +42,26 @@ export interface ListMatch {
 /** Tells cqlferry's own elements from another writer's, and which of those stand in for wanted ones. */
 export function matchList(state: ListState, newest: bigint): ListMatch {
   const { wanted, previous, held, comparesWritetime, lastWrite } = state;
+  const isApplications = recogniseApplication(state);
   const toElements = (cells: Cell[] = []): Element[] =>
     cells.map((cell) => {
       const valueId = cell.value.toString('latin1');
-      return { cell, valueId, id: comparesWritetime ? `${cell.writetime} ${valueId}` : valueId };
+      const isTimed = comparesWritetime || isApplications(cell);
+      return { cell, valueId, id: `${isTimed ? cell.writetime : ''} ${valueId}` };
     });
   const [allWanted, copiedBefore] = [toElements(wanted), toElements(previous)];
 
   const knownIds = idsOf(allWanted.concat(copiedBefore));
   const copiesByValue = groupByValue(previous ?? []);
-  // After a write that was cut short, an element that was to be lifted may still have its lower writetime.
-  const isBelowCopy = ({ cell, valueId }: Omit<Element, 'id'>): boolean =>
-    copiesByValue.get(valueId)?.some(({ writetime }) => cell.writetime < writetime) ?? false;
-  const slots = toElements(held).map(({ cell, id, valueId }, position): Slot => {
-    const isOurs = !comparesWritetime || knownIds.has(id) || (!previous && cell.writetime <= newest);
-    return { cell, id, valueId, position, isForeign: !isOurs && !isBelowCopy({ cell, valueId }) };
-  });
+  const isOurs = ({ cell, id, valueId }: Element): boolean => {
+    if (!comparesWritetime) return !isApplications(cell);
+    // After a write that was cut short, an element that was to be lifted may still have its lower writetime.
+    const isBelowCopy = copiesByValue.get(valueId)?.some(({ writetime }) => cell.writetime < writetime);
+    return knownIds.has(id) || (!previous && cell.writetime <= newest) || isBelowCopy === true;
+  };
+  const slots = toElements(held).map(
+    (element, position): Slot => ({ ...element, position, isForeign: !isOurs(element) }),
+  );
 
   // An element that was added and does not show lies under a tombstone, and writing it again would not help.
   const [heldIds, addedIds] = [idsOf(slots), idsOf(toElements(lastWrite?.added))];
@@ -78,9 +88,24 @@ export function matchList(state: ListState, newest: bigint): ListMatch {
   return { elements, slots, rules: rulesFor(state, uncopied.concat(doubled), foreign) };
 }
 
+/** The writetimes that cqlferry makes up lie below any application's, so an element above them is an application's. */
+function recogniseApplication({ wanted, previous = [], readsWritetime }: ListState): (cell: Cell) => boolean {
+  if (!readsWritetime) return () => false;
+  const madeUp = newestWritetime(wanted);
+  const copiesByValue = groupByValue(previous);
+  return ({ value, writetime }) => {
+    const copies = copiesByValue.get(value.toString('latin1')) ?? [];
+    return (madeUp === undefined || writetime > madeUp) && copies.every((copy) => writetime > copy.writetime);
+  };
+}
+
+export function knowsHeldTimes({ comparesWritetime, readsWritetime }: ListState): boolean {
+  return comparesWritetime || readsWritetime === true;
+}
+
 /** An application that writes to both sides gives one element two writetimes, and the target's then counts. */
 function rulesFor(state: ListState, takers: Element[], foreign: Slot[]): AlignmentRules {
-  const { comparesWritetime, expiryToleranceSeconds, lastWrite } = state;
+  const { expiryToleranceSeconds, lastWrite, avoidsOverwrites } = state;
   // The delay of a write that was just made is no reason to make it again.
   const tolerance = lastWrite ? undefined : expiryToleranceSeconds;
   return {
@@ -89,7 +114,8 @@ function rulesFor(state: ListState, takers: Element[], foreign: Slot[]): Alignme
     sameExpiry: (a, b) =>
       tolerance === undefined || a.expiresAt === b.expiresAt || Math.abs(a.expiresAt - b.expiresAt) <= tolerance,
     // Without writetimes only a try shows whether an overwrite wins, so there is one.
-    mayOverwrite: (slot, cell) => (comparesWritetime ? cell.writetime > slot.cell.writetime : !lastWrite),
+    mayOverwrite: (slot, cell) =>
+      knowsHeldTimes(state) ? cell.writetime > slot.cell.writetime : !lastWrite && !avoidsOverwrites,
   };
 }
 

@@ -1,6 +1,6 @@
 import { type Cell, groupByValue, newestWritetime } from '../../cql/rows/row.js';
 import { type Alignment, alignments, type Slot } from './list-alignment.js';
-import { type ListMatch, type ListState, type ListWrite, matchList, takeOne } from './list-match.js';
+import { knowsHeldTimes, type ListMatch, type ListState, type ListWrite, matchList, takeOne } from './list-match.js';
 
 /** In the order of these fields the steps are right both one by one, and in a batch, whose statements see one state. */
 export interface ListPlan {
@@ -13,6 +13,8 @@ export interface ListPlan {
   clearAt?: bigint;
   prepends: Cell[];
   appends: Cell[];
+  /** What the list has before anything is added, if every overwrite and removal takes. Left out when there is none. */
+  remains?: Cell[];
 }
 
 interface PricedPlan {
@@ -37,16 +39,18 @@ const NO_WRITES: ListPlan = { overwrites: [], removals: [], prepends: [], append
  * and only its difference from the source's is written. Elements that came from another writer stay.
  */
 export function planList(state: ListState): ListPlan {
-  const { wanted, previous = [], held, comparesWritetime, lastWrite } = state;
+  const { wanted, previous = [], held, lastWrite } = state;
   if (held.length === 0 && !lastWrite) return { ...NO_WRITES, appends: wanted };
   const newest = newestWritetime(wanted.concat(previous));
   if (newest === undefined || (lastWrite && hasLanded(state, lastWrite))) return NO_WRITES;
 
   const match = matchList(state, newest);
   const price = (alignment: Alignment): PricedPlan => pricePlan(alignment, match, state, newest);
-  const edits = alignments(match.elements, match.slots, match.rules).map(price);
+  // Elements that cannot be moved may be all that is kept, with the others written around them.
+  const reusable = state.keepsForeign ? [match.slots, match.slots.filter(({ isForeign }) => isForeign)] : [match.slots];
+  const edits = reusable.flatMap((slots) => alignments(match.elements, slots, match.rules)).map(price);
   // Without writetimes a removal may fail, and a list that is doubled would then stay so.
-  const mayRewrite = comparesWritetime || !lastWrite;
+  const mayRewrite = knowsHeldTimes(state) || !lastWrite;
   const rewrites = (mayRewrite ? wholeRewrites(match) : [])
     .map(price)
     .map(({ plan, cost }) => ({ plan, cost: cost + COST_OF_REWRITING }));
@@ -54,7 +58,24 @@ export function planList(state: ListState): ListPlan {
   if (possible.length === 0)
     possible.push(price({ before: [], pairs: [], after: match.elements.map(({ cell }) => cell) }));
   const { plan, cost } = possible.reduce((best, other) => (other.cost < best.cost ? other : best));
-  return cost >= COST_OF_MOVING_STAND_IN && isOneNewerWrite(match.slots, newest) ? NO_WRITES : plan;
+  if (cost < COST_OF_MOVING_STAND_IN) return plan;
+  if (state.keepsForeign) return planAbsentOnly(state);
+  return isOneNewerWrite(match.slots, newest) ? NO_WRITES : plan;
+}
+
+/** For a list that cannot be put in order: it then lacks no element, and has none twice. */
+export function planAbsentOnly({ wanted, held, lacked = [] }: ListState): ListPlan {
+  const absent = withoutValuesOf(wanted, held);
+  const isAbsent = new Set(absent);
+  const leading = lacked.includes('listPrepends') ? 0 : wanted.findIndex((cell) => !isAbsent.has(cell));
+  const split = leading < 0 ? absent.length : leading;
+  return { ...NO_WRITES, prepends: absent.slice(0, split), appends: absent.slice(split) };
+}
+
+/** Each of `others` cancels the first element that has its value. */
+export function withoutValuesOf(cells: Cell[], others: Cell[]): Cell[] {
+  const groups = groupByValue(others);
+  return cells.filter(({ value }) => !groups.get(value.toString('latin1'))?.pop());
 }
 
 /** Such a list is in the order that its writer chose. */
@@ -90,15 +111,16 @@ function wholeRewrites({ elements, slots }: ListMatch): Alignment[] {
 
 function pricePlan(alignment: Alignment, match: ListMatch, state: ListState, newest: bigint): PricedPlan {
   const removed = slotsToRemove(alignment, match);
-  const { before, pairs, after, standInsMoved } = withMovedStandIns(alignment, removed);
+  const { before, pairs, after, standInsMoved } = withMovedStandIns(alignment, removed, state);
   const plan: ListPlan = {
     overwrites: pairs
       .filter(({ overwrites }) => overwrites)
       .map(({ slot, cell }) => ({ position: slot.position, cell })),
-    ...planRemovals(removed, alignment, match, state.comparesWritetime ? undefined : newest, !state.isTieUnknown),
+    ...planRemovals(removed, alignment, match, knowsHeldTimes(state) ? undefined : newest, !state.isTieUnknown),
     prepends: before,
     appends: after,
   };
+  if (removed.length + plan.overwrites.length > 0) plan.remains = remainsOf(match.slots, removed, plan);
   const removesMany = plan.removalByValue !== undefined || plan.clearAt !== undefined;
   const additions = runsOfEqualTimes(before).length + runsOfEqualTimes(after).length;
   const cost =
@@ -110,6 +132,13 @@ function pricePlan(alignment: Alignment, match: ListMatch, state: ListState, new
     (passesNewerElement(alignment, match.slots) ? COST_OF_PASSING_NEWER_ELEMENT : 0) +
     standInsMoved * COST_OF_MOVING_STAND_IN;
   return { plan, cost };
+}
+
+function remainsOf(slots: Slot[], removed: Slot[], { overwrites }: ListPlan): Cell[] {
+  const cells: (Cell | undefined)[] = slots.map(({ cell }) => cell);
+  for (const { position, cell } of overwrites) cells[position] = cell;
+  for (const { position } of removed) cells[position] = undefined;
+  return cells.filter((cell) => cell !== undefined);
 }
 
 /** cqlferry's unused elements, and stand-ins that are out of order: the source's element is written for those. */
@@ -126,8 +155,16 @@ function slotsToRemove({ pairs }: Alignment, { slots, rules }: ListMatch): Slot[
  * A stand-in that is moved keeps its own times: at the source's, its writer's tombstone could hide it.
  * One that is older than the source's element is replaced by that, and does not count as moved.
  */
-function withMovedStandIns(alignment: Alignment, removed: Slot[]): Alignment & { standInsMoved: number } {
-  const standIns = removed.filter(({ isForeign }) => isForeign);
+function withMovedStandIns(
+  alignment: Alignment,
+  removed: Slot[],
+  { wanted, readsWritetime }: ListState,
+): Alignment & { standInsMoved: number } {
+  // Above a made-up writetime there are only an application's elements, also where a repair has leave to remove them.
+  const madeUp = readsWritetime ? newestWritetime(wanted) : undefined;
+  const added = groupByValue(madeUp === undefined ? [] : [...alignment.before, ...alignment.after]);
+  const comesBack = ({ cell, valueId }: Slot): boolean => added.has(valueId) && cell.writetime > madeUp!;
+  const standIns = removed.filter((slot) => slot.isForeign || comesBack(slot));
   const byValue = groupByValue(standIns.map(({ cell }) => cell).reverse());
   let standInsMoved = standIns.length;
   const newerOf = (cell: Cell): Cell => {

@@ -64,7 +64,8 @@ export class Reconciler {
       // An unconfirmed write may land after the next read, so there is one more look after that.
       else if (result === 'unconfirmed' || followsUnconfirmed) await sleep(LATE_WRITE_MS);
       followsUnconfirmed = result === 'unconfirmed';
-      isReadBack = result === 'confirmed';
+      // The second half of an edit is no sign of another writer.
+      isReadBack = result === 'confirmed' && !plan.listEdits.some(({ begun }) => begun);
     }
   }
 
