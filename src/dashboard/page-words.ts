@@ -24,6 +24,7 @@ export const BOXES = {
   full: 'Scan everything',
   changed: 'Only what has changed',
   'delete-extra': 'Delete extra rows',
+  'source-wins': 'The source wins',
   live: 'The application writes to both sides',
   'after-cutover': 'Write after the cut-over',
 } as const;
@@ -36,6 +37,8 @@ export const FIELDS = {
   config: 'Further settings',
   'max-rejected-rows': 'Most rejected rows',
   'max-delete-percent': 'Most to delete',
+  'max-ru-per-second': 'Request units a second',
+  'row-ttl': 'TTL of rows with no cell',
   'collection-ttl': 'Collections without a TTL',
 } as const;
 

@@ -37,7 +37,7 @@ export class RateLimits {
     return MEGABYTE * this.shareOf('maxSourceMegabytesPerSecond');
   }
 
-  private shareOf(name: keyof Limits): number {
+  private shareOf(name: keyof Limits & `${string}PerSecond`): number {
     const limit = this.limits()[name];
     return limit ? limit * this.share() : Number.POSITIVE_INFINITY;
   }

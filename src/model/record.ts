@@ -1,9 +1,11 @@
 import { type Advised, advise, distinct, type Message, runCommand, textOf } from '../support/advice.js';
 import { type Abilities, describeFallbacks } from './abilities.js';
 import { type Changes, forgetMarks } from './changes.js';
+import { shapeOf } from './given-names.js';
+import type { TablePlan } from './plan.js';
 import type { EndedRun, Run } from './run.js';
 import type { Generation } from './snapshot.js';
-import type { Limits, Spec } from './spec.js';
+import { DEFAULT_MAX_DELETE_PERCENT, type Limits, type Spec } from './spec.js';
 import type { ClusterIdentity, Cutover, CutoverReport, Cycle, MigrationStatus, State } from './status-schema.js';
 
 export const DEFAULT_LANES = 8;
@@ -157,6 +159,20 @@ function describeThroughputRefusals({ throughputRefusals = {}, spec }: Migration
 
 export function laneCount(record: Pick<MigrationRecord, 'limits'>): number {
   return record.limits.lanes ?? DEFAULT_LANES;
+}
+
+/** `tableName` is spelled as the source has it, and `asked` is the run's own option. */
+export function maxDeletePercentOf(
+  { limits }: Pick<MigrationRecord, 'limits'>,
+  tableName: string,
+  asked: number | undefined,
+): number {
+  return asked ?? limits.maxDeletePercentByTable?.[tableName] ?? limits.maxDeletePercent ?? DEFAULT_MAX_DELETE_PERCENT;
+}
+
+/** It may change after planning, so it is taken from the record and never from the plan's copy of the shape. */
+export function rowTtlOf({ spec }: Pick<MigrationRecord, 'spec'>, table: TablePlan): number | undefined {
+  return shapeOf(spec, table.source).rowTtl;
 }
 
 export function tablesOwedThroughput({ throughputRaised, throughputRefusals = {}, spec }: MigrationRecord): string[] {

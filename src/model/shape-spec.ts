@@ -68,6 +68,14 @@ export const tableShapeSchema = z.strictObject({
     .max(MAX_TTL_SECONDS)
     .optional()
     .describe('Give every cell this TTL in seconds; 0 makes it permanent.'),
+  rowTtl: z
+    .int()
+    .min(0)
+    .max(MAX_TTL_SECONDS)
+    .optional()
+    .describe(
+      "The TTL in seconds of rows that have no cell, or 0 for none. It also says that the table's rows can expire. It may be changed later.",
+    ),
   writetime: writetime.optional().describe('Give every cell this writetime.'),
   collectionTtl: z
     .enum(['row', 'none'])

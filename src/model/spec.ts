@@ -5,6 +5,7 @@ import { parseDuration } from '../support/time.js';
 import { tableShapeSchema } from './shape-spec.js';
 
 export const MAX_LANES = 256;
+export const DEFAULT_MAX_DELETE_PERCENT = 20;
 
 export const idSchema = z
   .string()
@@ -27,6 +28,8 @@ const requestUnits = z
 const interval = z
   .string()
   .refine((text) => (parseDuration(text) ?? 0) >= 1000, 'write an interval such as 90s, 15m or 2h');
+
+const percent = z.number().min(0).max(100);
 
 /** What may change while a migration runs. `null` lifts a limit. */
 export const limitsSchema = z.strictObject({
@@ -62,6 +65,23 @@ export const limitsSchema = z.strictObject({
     .max(MAX_LANES)
     .nullish()
     .describe('Ranges worked on at once; a change applies from the next resume, verify or sync. Default: 8.'),
+  maxDeletePercent: percent
+    .nullish()
+    .describe(
+      `Largest share of a table's rows, in percent, that one sync or repair may delete. Default: ${DEFAULT_MAX_DELETE_PERCENT}.`,
+    ),
+  maxDeletePercentByTable: z
+    .record(tableNameSchema, percent.nullable())
+    .nullish()
+    .describe('The same for single tables, such as queues, by source table. It takes precedence.'),
+});
+
+/** What `limit` takes. */
+export const limitChangesSchema = limitsSchema.extend({
+  rowTtls: z
+    .record(tableNameSchema, tableShapeSchema.shape.rowTtl.unwrap().nullable())
+    .optional()
+    .describe("The `rowTtl` of each table's shape, by source table. `null` takes it back."),
 });
 
 /** Everything that makes a migration what it is. The same id with other values here is refused. */
@@ -132,12 +152,15 @@ export const migrationRequestSchema = z
     }
   });
 
-const maxDeletePercent = z
-  .number()
-  .min(0)
-  .max(100)
-  .default(20)
-  .describe('Stop a table that would lose more than this share of its rows.');
+const maxDeletePercent = percent
+  .optional()
+  .describe(
+    `Largest share of a table's rows to delete, in this run alone. Default: the migration's limit, or ${DEFAULT_MAX_DELETE_PERCENT}.`,
+  );
+const sourceWins = z
+  .boolean()
+  .optional()
+  .describe("A difference that lasts is repaired by writing just above the target's own writetime.");
 const expiryTolerance = z
   .int()
   .min(2)
@@ -158,6 +181,7 @@ export const verifyOptionsSchema = z.strictObject({
     .boolean()
     .optional()
     .describe('Compare only the partitions that watchers have reported since the last verification.'),
+  sourceWins,
   maxDeletePercent,
   expiryTolerance,
   afterCutover,
@@ -173,6 +197,7 @@ export const syncOptionsSchema = z.strictObject({
 
 export const cutoverOptionsSchema = z.strictObject({
   live: z.boolean().optional().describe('Prove the copy while the application writes to both sides.'),
+  sourceWins,
   maxDeletePercent,
   expiryTolerance,
   afterCutover,
@@ -200,6 +225,7 @@ export const planOptionsSchema = z.strictObject({
 
 export type Spec = z.output<typeof specSchema>;
 export type Limits = z.output<typeof limitsSchema>;
+export type LimitChanges = z.output<typeof limitChangesSchema>;
 export type MigrationRequest = z.input<typeof migrationRequestSchema>;
 export type VerifyOptions = z.output<typeof verifyOptionsSchema>;
 export type SyncOptions = z.output<typeof syncOptionsSchema>;

@@ -3,10 +3,13 @@ import { readServer, type Server } from '../../cql/catalog/server.js';
 import { displayName, type KeyspaceDefinition, type TableDefinition, type TableName } from '../../cql/schema.js';
 import type { Session } from '../../cql/session.js';
 import { helperTablePurpose } from '../../cql/vendors.js';
+import { isNamed, resolveName, spellingsOf } from '../../model/given-names.js';
 import { isCounterTable } from '../../model/plan.js';
 import type { Spec } from '../../model/spec.js';
 import { AsyncCache } from '../../support/concurrency.js';
 import { resembling } from '../../support/nearest.js';
+
+export { isNamed, resolveName };
 
 const SYSTEM_KEYSPACE =
   /^(system|system_(auth|schema|distributed|traces|views|virtual_schema)|dse_(system|system_local|security|leases|perf|insights))$/;
@@ -53,21 +56,6 @@ export interface TableSelection {
   /** Names in the spec that the cluster does not have. */
   mistakes: string[];
   warnings: string[];
-}
-
-/** Names are taken as they are stored. Like unquoted CQL, one that is not found is also tried in lower case. */
-export function resolveName(given: string, known: string[]): string | undefined {
-  return spellingsOf(given).find((name) => known.includes(name));
-}
-
-function spellingsOf(given: string): string[] {
-  const unquoted = /^"(.*)"$/s.exec(given)?.[1];
-  return unquoted === undefined ? [given, given.toLowerCase()] : [unquoted];
-}
-
-export function isNamed(table: TableName, given: string): boolean {
-  const [keyspace = '', name = ''] = given.split('.');
-  return resolveName(keyspace, [table.keyspace]) !== undefined && resolveName(name, [table.name]) !== undefined;
 }
 
 export function listed(names: string[]): string {

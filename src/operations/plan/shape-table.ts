@@ -3,42 +3,20 @@ import { STAND_IN_WRITETIME } from '../../cql/rows/time-probe.js';
 import { type Column, displayName, isKey, type TableDefinition, type TableName } from '../../cql/schema.js';
 import { type CqlType, formatType, isCounter, isMultiCell, parseType } from '../../cql/types.js';
 import { parseLiteral } from '../../formats/values/literals.js';
+import { resolveName, shapeOf } from '../../model/given-names.js';
 import { type Condition, isCounterTable, type TableMapping, type TargetColumn } from '../../model/plan.js';
 import type { TableShape } from '../../model/shape-spec.js';
 import type { Spec } from '../../model/spec.js';
-import { advise, pass } from '../../support/advice.js';
+import { advise, option, pass } from '../../support/advice.js';
 import { messageOf, UsageError } from '../../support/errors.js';
 import { parseIndexTarget } from '../../targets/common/ddl.js';
-import { isNamed, resolveName, suggest } from './select-tables.js';
+import { suggest } from './select-tables.js';
 
 export interface ShapedTable {
   mapping: TableMapping;
   /** The table that the target needs. */
   definition: TableDefinition;
   warnings: string[];
-}
-
-const shapeNames = new WeakMap<Spec['shapes'], Map<string, string[]>>();
-
-function looseName(name: string): string {
-  return name.replaceAll('"', '').toLowerCase();
-}
-
-/** The names of a spec's shapes by their loose spelling, so that no table searches through them all. */
-function shapeNamesOf({ shapes }: Spec): Map<string, string[]> {
-  if (!shapeNames.has(shapes)) {
-    const names = new Map<string, string[]>();
-    for (const name of Object.keys(shapes)) names.set(looseName(name), [...(names.get(looseName(name)) ?? []), name]);
-    shapeNames.set(shapes, names);
-  }
-  return shapeNames.get(shapes)!;
-}
-
-export function shapeOf(spec: Spec, table: TableName): TableShape {
-  const given = shapeNamesOf(spec).get(looseName(displayName(table))) ?? [];
-  const name = given.find((each) => each === displayName(table)) ?? given.find((each) => isNamed(table, each));
-  const own = name === undefined ? undefined : spec.shapes[name];
-  return { ...spec.allTables, ...own };
 }
 
 export function targetNameOf(spec: Spec, table: TableName): TableName {
@@ -83,6 +61,7 @@ export function shapeTable(
   if (repeated)
     throw new UsageError(`Two columns of ${name} would both be ${repeated.name} on the target; rename one of them.`);
   if (isCounterTable({ columns: copied })) refuseTimesOnCounters(name, shape);
+  checkRowTtl(name, copied, shape);
 
   const conditions = conditionsOf(name, timed, shape);
   const columns = timed.filter(
@@ -138,6 +117,14 @@ function refuseTimesOnCounters(name: string, shape: TableShape): void {
       advise`The counters of ${name} have no writetime or TTL; remove ttl, writetime and writtenBetween from its shape, or ${pass('migrate', 'no-counters')}.`,
     );
   }
+}
+
+export function checkRowTtl(name: string, columns: readonly Column[], { rowTtl, ttl }: TableShape): void {
+  if (rowTtl === undefined) return;
+  const fix = advise`leave out ${option('migrate', 'row-ttl')} for it`;
+  if (isCounterTable({ columns })) throw new UsageError(advise`${name} holds counters, which cannot expire; ${fix}.`);
+  if (ttl !== undefined)
+    throw new UsageError(advise`${name} has a fixed TTL, which its rows with no cell get as well; ${fix}.`);
 }
 
 function constantColumns(table: string, shape: TableShape, existing?: TableDefinition): TargetColumn[] {

@@ -1,7 +1,7 @@
 // A cycle is a scan, which stages the source and counts its changes, and then an apply, which writes them.
 
 import type { Board } from '../../lanes/board.js';
-import { addAlerts, addWarnings, noteLostRows } from '../../model/record.js';
+import { addAlerts, addWarnings, maxDeletePercentOf, noteLostRows } from '../../model/record.js';
 import { isAbandoning, type Pass, type RunRequest, storedAs } from '../../model/run.js';
 import type { SyncOptions } from '../../model/spec.js';
 import type { Cycle } from '../../model/status-schema.js';
@@ -101,7 +101,8 @@ async function closeScan(context: RunContext, scan: Board): Promise<Transition> 
     const name = nameAt(plan, position);
     const { deletes, snapshotRows } = sumCounts(table.totals);
     const rows = Math.max(snapshotRows, open.reading?.keyed[position]?.rows ?? 0);
-    const objection = guardDeletes(name, { deletes, rows }, open.options.maxDeletePercent, request.kind);
+    const mostPercent = maxDeletePercentOf(context.record, name, open.options.maxDeletePercent);
+    const objection = guardDeletes(name, { deletes, rows }, mostPercent, request.kind);
     if (failures.inScope.has(position))
       problems.push(
         advise`${name} could not be read in full, so it was left as it is (${failures.inScope.get(position)!}); ${runCommand('sync')} again.`,

@@ -2,7 +2,7 @@
 // Where the two sides order rows differently, a pass that takes their digests comes first.
 
 import { type Board, failuresByTable } from '../../lanes/board.js';
-import { addAlerts, type MigrationRecord, noteLostRows, noteVerified } from '../../model/record.js';
+import { addAlerts, type MigrationRecord, maxDeletePercentOf, noteLostRows, noteVerified } from '../../model/record.js';
 import type { OpenVerification, Outcome, Pass, RunRequest, Stage } from '../../model/run.js';
 import { isAbandoning, storedAs } from '../../model/run.js';
 import type { VerifyOptions } from '../../model/spec.js';
@@ -158,7 +158,8 @@ async function closeComparing(context: RunContext, board: Board): Promise<Transi
     const name = nameAt(plan, position);
     const rows = Math.max(counts.rowsOnTarget, open.reading?.keyed[position]?.rows ?? 0);
     const losses = { deletes: options.deleteExtra ? counts.extra : 0, rows };
-    const objection = guardDeletes(name, losses, options.maxDeletePercent, context.record.run.request.kind);
+    const mostPercent = maxDeletePercentOf(context.record, name, options.maxDeletePercent);
+    const objection = guardDeletes(name, losses, mostPercent, context.record.run.request.kind);
     if (objection) {
       verification.gaps.push(advise`${objection}.`);
       verification.guarded.push(position);

@@ -28,7 +28,7 @@ export const FAULTS = [
   {
     name: 'extra rows are deleted without the guard',
     file: 'src/operations/verify/verification.ts',
-    right: 'guardDeletes(name, losses, options.maxDeletePercent,',
+    right: 'guardDeletes(name, losses, mostPercent,',
     wrong: 'guardDeletes(name, losses, 100,',
     seed: 19,
     failure: /^Not harmless: \w+ lost \d+ rows/,
