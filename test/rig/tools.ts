@@ -40,15 +40,15 @@ async function fillCache(name, fill) {
   return folder;
 }
 
-/** A folder with the jars of these `group:artifact:version` coordinates and all that they need. */
-export function mavenJars(name, coordinates) {
+/** A folder with the jars of these `group:artifact:version` coordinates and all that they need, but each `group:artifact` of `exclusions`. */
+export function mavenJars(name, coordinates, exclusions = []) {
   return cached(name, async (folder) => {
     requireMaven();
     console.error(`Fetching ${name} with Maven, once, into ${CACHE}`);
-    const dependencies = coordinates.map((coordinate) => {
-      const [group, artifact, version] = coordinate.split(':');
-      return `<dependency><groupId>${group}</groupId><artifactId>${artifact}</artifactId><version>${version}</version></dependency>`;
-    });
+    const excluded = exclusions.map((exclusion) => `<exclusion>${asXml(exclusion)}</exclusion>`).join('');
+    const dependencies = coordinates.map(
+      (coordinate) => `<dependency>${asXml(coordinate)}<exclusions>${excluded}</exclusions></dependency>`,
+    );
     const identity =
       '<modelVersion>4.0.0</modelVersion><groupId>rig</groupId><artifactId>rig</artifactId><version>1</version>';
     writeFileSync(
@@ -60,6 +60,12 @@ export function mavenJars(name, coordinates) {
       maxBuffer: 1 << 26,
     });
   });
+}
+
+function asXml(coordinate) {
+  const tags = ['groupId', 'artifactId', 'version'];
+  const elements = coordinate.split(':').map((part, position) => `<${tags[position]}>${part}</${tags[position]}>`);
+  return elements.join('');
 }
 
 /** A folder for PYTHONPATH with these packages. */
