@@ -9,12 +9,12 @@ const NEEDS_VERSIONS = ['test/versions/**/*.test.ts'];
 const NEEDS_FAULT = ['test/scenarios/stories/faults/caught.test.ts'];
 // These would take `npm test` past a quarter of an hour.
 const SLOW = [
-  'test/scenarios/{cluster,dashboard,faults,installing,growth,lab,workers}/*.test.ts',
+  'test/scenarios/{applications,cluster,dashboard,faults,installing,growth,lab,workers}/*.test.ts',
   'test/scenarios/*/{large-partition,guarded-node,secure-node}.test.ts',
   'test/scenarios/watching/gaps.test.ts',
   'test/scenarios/*/{random,random-changes,round-trip,copy-from}.test.ts',
   'test/scenarios/first-hour/runbook.test.ts',
-  'test/scenarios/stories/stories.test.ts',
+  'test/scenarios/stories/{stories,busy}.test.ts',
   'test/scenarios/unattended/mishaps.test.ts',
   'test/bench/*.servers.test.ts',
 ];

@@ -1,7 +1,7 @@
 import { test } from 'vitest';
 import { playStory } from './playing/play-story.js';
 
-const TIMEOUT_MS = 600_000;
+export const STORY_TIMEOUT_MS = 600_000;
 
 /** CQLFERRY_TEST_RUNS seeds, or else `runs`, counting up from CQLFERRY_TEST_SEED. `share` takes a part of them. */
 export function seeds(runs, share = 1) {
@@ -15,6 +15,6 @@ export function testStories(someSeeds, databases, manner) {
   test.concurrent.each(someSeeds)(
     `${manner ?? 'plain'} story %i is sound, live and harmless`,
     (seed) => playStory(seed, databases(), manner),
-    TIMEOUT_MS,
+    STORY_TIMEOUT_MS,
   );
 }

@@ -1,3 +1,5 @@
+import { fail } from './fail.js';
+import { HiddenExpiries } from './hidden-expiries.js';
 import { NewerWrites } from './newer-writes.js';
 import { Permissions } from './permissions.js';
 import { FLEETING_SECONDS, readTables } from './reading.js';
@@ -8,10 +10,6 @@ const LATE_EXPIRY_SECONDS = 20;
 const LONGEST_APPLICATION_LAG_SECONDS = 300;
 const TARGET_FIRST_MICROSECONDS = 2_000_000n;
 const MOST_SHOWN = 5;
-
-function fail(property, findings) {
-  if (findings.length > 0) throw new Error(`Not ${property}: ${findings.slice(0, MOST_SHOWN).join('\n  ')}`);
-}
 
 /** Is told all that a story does, reads both servers for itself, and throws when a run was not sound or not harmless. */
 export class Oracle {
@@ -32,16 +30,14 @@ export class Oracle {
     this.keyspace = keyspace;
     this.isWatched = setting.isWatched;
     this.filters = { first: setting.shape.where?.[0] };
+    const givesElementTimes = sides.source.givesElementTimes && sides.target.givesElementTimes;
+    this.hiddenExpiries = new HiddenExpiries({ givesElementTimes, filters: this.filters });
     // A row that comes back into a filter has cells from before its delete.
     this.mayLift = setting.isUnruly || this.filters.first?.column === 'n';
   }
 
   read(side, only) {
-    return readTables(this.sides[side], this.keyspace, only);
-  }
-
-  get lastExpiry() {
-    return Math.max(0, ...this.fleetingUntil.values());
+    return readTables(this.sides[side], this.keyspace, { only });
   }
 
   isFleeting(table, k, since) {
@@ -51,6 +47,7 @@ export class Oracle {
   /** `write` makes it. While a command runs, its effect on the target cannot be told from cqlferry's. */
   async watchWrite(step, { side, time, isDuringCommand }, write) {
     const { table, partitions, ttl, isCounters } = step;
+    const sentAt = Date.now();
     const isShortLived = ttl > 0 && ttl < FLEETING_SECONDS;
     const isUnclear = (k) => isShortLived || isDuringCommand || this.isFleeting(table, k, Date.now());
     if (side === 'source') {
@@ -65,6 +62,7 @@ export class Oracle {
       await write();
       this.newerWrites.noteTargetWrite(table, partitions, time, { before, after: await readRows() });
     }
+    this.hiddenExpiries.noteWrite(step, sentAt);
     if (isCounters) this.counterTables.add(table);
     for (const k of partitions) {
       if (side === 'source') this.directWrites.delete(`${table} ${k}`);
@@ -105,9 +103,15 @@ export class Oracle {
     this.mayLift ||= Boolean(meanwhile) && this.permissions.mayDeleteExtra(request);
     this.mayLift ||= this.permissions.givesUpWrites(request);
     if (this.claimsEquality(request, outcome)) fail('sound', await this.differences(status, after, startedAt));
+    if (this.hasCompletedCycle(request, outcome)) this.hiddenExpiries.noteCompleteCycle();
     if (!refusal) this.permissions.noteRun(request, wasCutShort);
     this.permissions.hasSwitched ||= status?.switchedAt !== undefined;
     return outcome;
+  }
+
+  hasCompletedCycle({ name, options }, { status, refusal, meanwhile, wasCutShort }) {
+    if (refusal || meanwhile || wasCutShort || status.exitCode !== 0 || this.excluded.size > 0) return false;
+    return name === 'sync' && !options.dryRun && options.deletes !== false;
   }
 
   harmDone(request, outcome, readings) {
@@ -129,7 +133,8 @@ export class Oracle {
 
     const isTakenByOthers = (k) =>
       this.isFleeting(table, k, startedAt) || (meanwhile?.table === table && meanwhile.partitions.includes(k));
-    const isLost = ([key, row]) => !row.isStatic && !after.get(table)?.has(key) && !isTakenByOthers(row.k);
+    const isGuarded = (row) => !row.isStatic && (row.cells.length > 0 || !this.hiddenExpiries.mayLoseBareRows(table));
+    const isLost = ([key, row]) => isGuarded(row) && !after.get(table)?.has(key) && !isTakenByOthers(row.k);
     const lost = [...before.get(table)].filter(isLost);
     // A row of counters has no marker, so it goes when a repair takes its last cell.
     const goneWithCells = this.counterTables.has(table) && permissions.mayRepair(request) ? 1 : 0;
@@ -149,6 +154,10 @@ export class Oracle {
     return ['verify', 'migrate'].includes(status.operation) && status.verification?.samplePercent === 100;
   }
 
+  keysCountedApart(table, { expiredBareRows = 0, leftoverKeys = 0 }) {
+    return leftoverKeys + (this.hiddenExpiries.expiringTables.has(table) ? expiredBareRows : 0);
+  }
+
   async describeDifferences(status) {
     const differences = await this.differences(status, await this.read('target'), Infinity);
     return differences.slice(0, MOST_SHOWN).join('\n');
@@ -159,9 +168,12 @@ export class Oracle {
     const differences = [];
     for (const [table, rows] of await this.read('source')) {
       if (this.excluded.has(table)) continue;
-      const { restsOn } = status.verification?.tables.find(({ name }) => name.endsWith(`.${table}`)) ?? {};
+      const verified = status.verification?.tables.find(({ name }) => name.endsWith(`.${table}`)) ?? {};
+      const { restsOn } = verified;
       const found = differencesBetween(rows, targetTables.get(table), {
         filter: this.filters[table],
+        // A cycle's status shows an earlier verification.
+        countedApart: status.operation === 'sync' ? 0 : this.keysCountedApart(table, verified),
         // No watcher sees an expiry, so the bare row that one leaves may stay on one side.
         isFleeting: (k) => this.isFleeting(table, k, this.isWatched ? LATE_EXPIRY_SECONDS * 1000 : startedAt),
         isOutsideProof: (k) => this.directWrites.get(`${table} ${k}`) > Date.parse(restsOn?.startedAt),

@@ -14,9 +14,9 @@ export async function abilitiesOf(database) {
 /**
  * Gives each table's rows by name, or those of one partition. A partition's static cells are a row of their own.
  * A cell has its `column`, `path` and `value`, and its `writetime` and `expiresAt` where the server gives them.
- * Cells that are about to expire are left out.
+ * Cells with less than `shortestTtl` seconds to live are left out.
  */
-export async function readTables({ database, givesElementTimes }, keyspace, only = undefined) {
+export async function readTables({ database, givesElementTimes }, keyspace, { only, shortestTtl = FLEETING_SECONDS }) {
   const described = await database.rows(
     'SELECT table_name, column_name, kind, type FROM system_schema.columns WHERE keyspace_name = ?',
     [keyspace],
@@ -35,7 +35,7 @@ export async function readTables({ database, givesElementTimes }, keyspace, only
     const selectors = [...key, ...columns.flatMap(selectorsOf), 'toUnixTimestamp(now()) AS clock'];
     const where = only ? ` WHERE k IN (${only.partitions})` : '';
     const found = await database.rows(`SELECT ${selectors.join(', ')} FROM ${keyspace}.${table}${where}`);
-    tables.set(table, rowsOf(found, columns));
+    tables.set(table, rowsOf(found, columns, shortestTtl));
   }
   return tables;
 }
@@ -47,12 +47,12 @@ function selectorsOf({ name, type, isTimed }) {
   return [name, `${cast}writetime(${name}) AS ${name}_time`, `${cast}ttl(${name}) AS ${name}_ttl`];
 }
 
-function rowsOf(found, columns) {
+function rowsOf(found, columns, shortestTtl) {
   const rows = new Map();
   for (const row of found) {
     const { k, c } = row;
     const cellsIn = (isStatic) =>
-      columns.filter((column) => column.isStatic === isStatic).flatMap((column) => cellsOf(row, column));
+      columns.filter((column) => column.isStatic === isStatic).flatMap((column) => cellsOf(row, column, shortestTtl));
     const statics = cellsIn(true);
     if (statics.length > 0) rows.set(`k=${k} static`, { k, isStatic: true, cells: statics });
     if (c !== null) rows.set(c === undefined ? `k=${k}` : `k=${k} c=${c}`, { k, cells: cellsIn(false) });
@@ -60,7 +60,7 @@ function rowsOf(found, columns) {
   return rows;
 }
 
-function cellsOf(row, { name, type, isTimed }) {
+function cellsOf(row, { name, type, isTimed }, shortestTtl) {
   const whole = row[name];
   if (whole === null) return [];
   const timesIn = (answer) => (isMultiCell(type) ? unpackNumbers(answer) : [answer]);
@@ -69,7 +69,7 @@ function cellsOf(row, { name, type, isTimed }) {
   const cells = [];
   for (const [position, [path, value]] of partsOf(whole, type).entries()) {
     const ttl = Number(ttls[position] ?? Infinity);
-    if (value === null || ttl < FLEETING_SECONDS) continue;
+    if (value === null || ttl < shortestTtl) continue;
     const times = isTimed ? { writetime: BigInt(String(writetimes[position])), expiresAt: clock + ttl } : {};
     cells.push({
       column: name,
@@ -105,6 +105,10 @@ function unpackNumbers(bytes) {
 export function describeCell({ column, path, value, writetime, expiresAt }) {
   const expiry = Number.isFinite(expiresAt) ? ` until ${expiresAt}` : '';
   return `${column}${path === '' ? '' : `[${path}]`}=${value}${writetime === undefined ? '' : ` at ${writetime}`}${expiry}`;
+}
+
+export function describeRow(row) {
+  return row ? `{${row.cells.map(describeCell).join('; ')}}` : 'no row';
 }
 
 export function isSameValue(a, b) {

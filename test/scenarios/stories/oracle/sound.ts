@@ -1,5 +1,5 @@
 // Sound: when a run says that both sides are equal, they are.
-import { describeCell, expireTogether, isSameValue } from './reading.js';
+import { describeRow, expireTogether, isSameValue } from './reading.js';
 
 // A TTL is read in whole seconds.
 const ROUNDING_SECONDS = 1;
@@ -7,6 +7,7 @@ const ROUNDING_SECONDS = 1;
 /**
  * The differences between a table's rows on both sides, as sentences. Of the `rules`:
  * - `filter` is the table's one condition, if it has any;
+ * - `countedApart` is how many keys with no cell the verdict says that only the target has;
  * - `isFleeting(k)` says that something in a partition expired while the run and this check read it;
  * - `isOutsideProof(k)` says that it was written on the target alone, after the verification that a proof rests on;
  * - `hasExactWritetimes` is false where the target's may be later, or earlier by `earliness` microseconds.
@@ -15,6 +16,7 @@ export function differencesBetween(sourceRows, targetRows, rules) {
   if (!targetRows) return ['is not on the target'];
   const { filter, isFleeting } = rules;
   const differences = [];
+  let { countedApart } = rules;
   for (const key of new Set([...sourceRows.keys(), ...targetRows.keys()])) {
     const [onSource, onTarget] = [sourceRows.get(key), targetRows.get(key)];
     const mayFlicker = isFleeting((onSource ?? onTarget).k);
@@ -27,6 +29,7 @@ export function differencesBetween(sourceRows, targetRows, rules) {
     const isReadable = (cell) => !mayFlicker || !cell.isElement || rules.givesElementTimes;
     const [wantedCells, heldCells] = [wanted, onTarget].map((row) => row?.cells.filter(isReadable) ?? []);
     const isOnOneSide = !mayFlicker && Boolean(wanted) !== Boolean(onTarget);
+    if (isOnOneSide && onTarget?.cells.length === 0 && countedApart-- > 0) continue;
     if (isOnOneSide || !areEqual(wantedCells, heldCells, rules))
       differences.push(`${key}: the source has ${describeRow(wanted)}, and the target ${describeRow(onTarget)}`);
   }
@@ -51,8 +54,4 @@ function areEqual(wanted, held, { toleranceSeconds, applicationLagSeconds, hasEx
     return isTimeRight && expireTogether(cell, copy, toleranceSeconds + lag + ROUNDING_SECONDS);
   };
   return wanted.length === held.length && wanted.every((cell, position) => isCopyOf(cell, held[position]));
-}
-
-function describeRow(row) {
-  return row ? `{${row.cells.map(describeCell).join('; ')}}` : 'no row';
 }

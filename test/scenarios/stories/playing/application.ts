@@ -18,6 +18,7 @@ export class Application {
     if (step.kind === 'schema') {
       this.journal.note(`${step.side}: ${step.cql}`);
       await this.send(step.side, step.cql);
+      if (step.side === 'source') this.oracle.hiddenExpiries.noteSchemaChange(step.cql);
       if (step.droppedCopy) this.oracle.forgetTargetWrites(step.droppedCopy);
       return;
     }

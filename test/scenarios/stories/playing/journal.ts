@@ -6,9 +6,13 @@ export class Journal {
   startedAt = Date.now();
 
   note(text) {
+    this.lines.push(this.lineOf(text));
+  }
+
+  lineOf(text) {
     const seconds = ((Date.now() - this.startedAt) / 1000).toFixed(1).padStart(6);
     const line = text.replaceAll('$ks.', '');
-    this.lines.push(`${seconds} ${line.length > LONGEST_LINE ? `${line.slice(0, LONGEST_LINE)}…` : line}`);
+    return `${seconds} ${line.length > LONGEST_LINE ? `${line.slice(0, LONGEST_LINE)}…` : line}`;
   }
 
   toString() {

@@ -61,6 +61,7 @@ export class Operator {
       const spec = { source: source.url, target: target.url, keyspaces: [keyspace], shapes, ...options };
       return machine.migrations.start({ id: keyspace, lanes: setting.lanes, ...spec });
     }
+    if (name === 'timer') return machine.migrations.startDueSyncs();
     const tables = options.tables && { tables: options.tables.map((table) => `${keyspace}.${table}`) };
     return machine.migrations[name](keyspace, { ...options, ...tables });
   }

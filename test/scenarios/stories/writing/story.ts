@@ -5,6 +5,7 @@ import {
   canBeDropped,
   defineColumn,
   defineTable,
+  hasCollections,
   needsUserType,
   randomColumn,
   randomFilter,
@@ -191,7 +192,8 @@ class Author {
       [this.hasShortTtls ? 4 : 0, dice.pick([1, 2, 3, 5])],
     ]);
     const time = this.isUnruly && dice.chance(0.25) ? dice.pick(this.oddTimes) : undefined;
-    const step = { kind: 'write', table: table.name, isCounters: table.isCounters, ttl, time, ...forced, ...make(ttl) };
+    const about = { table: table.name, isCounters: table.isCounters, hasCollections: hasCollections(table) };
+    const step = { kind: 'write', ...about, ttl, time, ...forced, ...make(ttl) };
     // An application takes its times from its clock.
     return { ...step, sides: this.hasCopy && !step.time ? this.sides() : ['source'] };
   }

@@ -71,6 +71,10 @@ export function canBeDropped({ type }) {
   return type !== 'pair';
 }
 
+export function hasCollections({ columns }) {
+  return columns.some(({ type }) => ['set', 'map', 'list', 'pair'].includes(type));
+}
+
 export function needsUserType({ columns }) {
   return columns.some(({ type }) => type === 'pair' || type === 'frozenPair');
 }
