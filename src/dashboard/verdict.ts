@@ -1,5 +1,6 @@
 import type { MigrationStatus, Verification } from '../model/status-schema.js';
 import { formatMoment } from '../presentation/format.js';
+import { describeExpiredRows } from '../presentation/sentences.js';
 import { button, html, remark } from './dom.js';
 
 interface Verdict {
@@ -29,7 +30,11 @@ function verdictOf({ cutover, verification, source, rowsRejected, state }: Migra
   if (isNewer && !(verification.equal && cutover?.safe)) return verdictOfVerification(verification);
   if (cutover) {
     const headline = `${cutover.safe ? 'Safe' : 'Not safe'} to switch, as of ${formatMoment(cutover.finishedAt)}.`;
-    return { tone: cutover.safe ? 'good' : 'bad', headline, reasons: cutover.reasons };
+    return {
+      tone: cutover.safe ? 'good' : 'bad',
+      headline,
+      reasons: [...cutover.reasons, ...describeExpiredRows(cutover)],
+    };
   }
   if (rowsRejected > 0) return { tone: 'bad', headline: 'Rows were rejected, so the target lacks them.' };
   if (source !== 'files') return { tone: 'plain', headline: 'Not verified yet, so not known to be safe to switch.' };

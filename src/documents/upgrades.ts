@@ -61,7 +61,13 @@ interface OperationV1 {
 /** Stands for the run that made the one verification which version 1 kept. */
 export const EARLIER_RUN = 0;
 
-export const RECORD_FORMAT: Format<MigrationRecord> = { version: 2, hasAdvice: true, upgrade };
+export const RECORD_FORMAT: Format<MigrationRecord> = {
+  version: 3,
+  hasAdvice: true,
+  // Version 3 only adds to version 2, but a release that ignored what it adds would delete by other rules.
+  upgrade: (old: RecordV1 | MigrationRecord, version) =>
+    version === 1 ? upgrade(old as RecordV1) : (old as MigrationRecord),
+};
 
 function upgrade(old: RecordV1): MigrationRecord {
   const { run, owner, operation, state, startedAt, finishedAt, stopping, halt, exitCode, error, ...rest } = old;

@@ -1,5 +1,6 @@
 import { type Advised, advise, distinct, type Message, runCommand, textOf } from '../support/advice.js';
 import { type Abilities, describeFallbacks } from './abilities.js';
+import type { BareRows } from './bare-rows.js';
 import { type Changes, forgetMarks } from './changes.js';
 import { shapeOf } from './given-names.js';
 import type { TablePlan } from './plan.js';
@@ -92,6 +93,7 @@ export interface MigrationRecord {
   /** By table, how many rows the target is known or feared to have wrong, which no cycle has explained. */
   doubts: Record<string, number>;
   changes?: Changes;
+  bareRows?: BareRows;
   timings?: Timings;
   scheduleStopped: boolean;
   /** The run whose report holds the latest verification. */

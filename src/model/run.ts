@@ -15,7 +15,7 @@ export type RunRequest =
   | { readonly kind: 'cutover'; readonly options: CutoverOptions }
   | { readonly kind: 'recopy'; readonly options: RecopyOptions };
 
-export type PassKind = Phase | 'digest' | 'repair' | 'split';
+export type PassKind = Phase | 'digest' | 'explain' | 'repair' | 'split';
 
 /** Each range of a table that has grown gives way to `factor` subranges. */
 export interface Split {
@@ -55,6 +55,11 @@ export interface OpenCycle {
   isPartial?: boolean;
   /** Left out where no watcher has ever reported. */
   reading?: Reading;
+  /** By position, the tables whose bare rows are all written again, to renew their TTL. */
+  renews?: number[];
+  /** Those in which a bare row that has left counts as expired, and those whose deletes the guard holds back. */
+  expiring?: number[];
+  guarded?: number[];
 }
 
 /** A verification whose comparing has begun. */
@@ -63,6 +68,9 @@ export interface OpenVerification {
   startedAt: string;
   verifyPass: number;
   digestPass?: number;
+  explainPass?: number;
+  /** By position, the tables in which a bare row that has left the source counts as expired. */
+  expiring?: number[];
   gaps: Message[];
   /** Tables whose extra rows the delete guard keeps, by position. */
   guarded: number[];
@@ -70,6 +78,11 @@ export interface OpenVerification {
   reading?: Reading;
   /** True beside an application that writes to both sides. */
   isLive?: boolean;
+}
+
+/** The passes that an open verification has read in. */
+export function passesOf({ digestPass, verifyPass, explainPass }: OpenVerification): number[] {
+  return [...new Set([verifyPass, digestPass ?? verifyPass, explainPass ?? verifyPass])];
 }
 
 /** A piece of an operation that takes one pass or more. */
@@ -150,7 +163,7 @@ export function noProgress(): Progress {
 
 export function phaseOf({ kind }: Pass): Phase {
   if (kind === 'split') return 'scan';
-  return kind === 'repair' || kind === 'digest' ? 'verify' : kind;
+  return kind === 'repair' || kind === 'digest' || kind === 'explain' ? 'verify' : kind;
 }
 
 /** Whether a pass only enters in the snapshots what one that was given up may have written. */

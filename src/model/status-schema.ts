@@ -95,12 +95,24 @@ export const tableVerificationSchema = z.object({
   differentTtls: count,
   repaired: count,
   extraDeleted: count,
-  hidden: count.describe('Rows that a repair could not restore, because a newer write or a tombstone hides them.'),
+  hidden: count.describe('Rows that still differed after a repair had written them.'),
   applicationWritetimes: count
     .optional()
     .describe('Equal rows that an application wrote to each side at its own time.'),
   liftedWritetimes: count.optional().describe('Equal rows that cqlferry had to write above its own earlier write.'),
   delayedExpiries: count.optional().describe('Equal rows whose expiry is over 2 seconds off, within the tolerance.'),
+  expiredBareRows: count
+    .optional()
+    .describe('Rows with no cell that have left the source since they were copied, in a table whose rows can expire.'),
+  leftoverKeys: count.optional().describe("Keys with no cell that only cqlferry's marker keeps on the target."),
+  endedKeys: count
+    .optional()
+    .describe(
+      "Keys with no cell that only the source has, as cqlferry's marker expired with their cells during this run.",
+    ),
+  oneSidedWrites: count
+    .optional()
+    .describe('Of the differences under dual writes, those that were written during this run.'),
   restsOn: proofBasisSchema
     .optional()
     .describe('The earlier full verification. With this, the counts are of the changed partitions alone.'),
@@ -141,6 +153,11 @@ const changeCounts = {
   deletes: count,
   deletesHeld: count.describe('Rows with a delete that was not allowed, or that a second read did not confirm.'),
   rowsRejected: count,
+  expired: count
+    .optional()
+    .describe('Rows with no cell that left a table whose rows can expire. They are deleted, and not among `deletes`.'),
+  renewed: count.optional().describe('Rows of which only a marker or a TTL that cqlferry makes up was written again.'),
+  bareDeletes: count.optional().describe('How many of `deletes` were of rows with no cell.'),
 };
 
 export const cycleSchema = z.object({
@@ -165,6 +182,9 @@ export const cutoverSchema = z.object({
   verifications: count.optional().describe('How many a live cut-over made. All but the last have repaired rows.'),
   proof: proofSchema.optional(),
   changingTables: z.array(z.string()),
+  expiredRows: count
+    .optional()
+    .describe('Rows with no cell that left the source during it, by expiry or by a delete: CQL does not show which.'),
   reasons: z.array(z.string()).describe('Why it is not safe to switch.'),
 });
 

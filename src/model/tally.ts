@@ -9,6 +9,8 @@ const COUNTERS = [
   'rowsFiltered',
   'rowsExpired',
   'bytesRead',
+  'pagesWithBareRows',
+  'pagesWithTtls',
   // Requests
   'requestUnits',
   'requests',
@@ -28,6 +30,13 @@ const COUNTERS = [
   'delayedExpiries',
   'unknownExpiries',
   'busyCounters',
+  'oneSidedWrites',
+  'bareExtra',
+  'bareMissing',
+  // Explaining bare keys
+  'expiredBareRows',
+  'leftoverKeys',
+  'endedKeys',
   // Repairing
   'repaired',
   'extraDeleted',
@@ -38,6 +47,9 @@ const COUNTERS = [
   'updates',
   'deletes',
   'deletesHeld',
+  // Those of the deletes that are of bare rows, and those of the updates that only renew a made-up time
+  'bareDeletes',
+  'renewals',
   'snapshotRows',
   'staleRows',
 ] as const;
@@ -63,8 +75,8 @@ export function subtractCounts(from: Counts, counts: Counts): Tally {
   return difference;
 }
 
-export function withoutZeros(counts: Counts): Counts {
-  return Object.fromEntries(Object.entries(counts).filter(([, count]) => count !== 0));
+export function withoutZeros<Numbers extends Record<string, number>>(counts: Numbers): Partial<Numbers> {
+  return Object.fromEntries(Object.entries(counts).filter(([, count]) => count !== 0)) as Partial<Numbers>;
 }
 
 export function differencesFound(table: TableVerification): number {

@@ -1,5 +1,6 @@
 import { EXPIRY_TOLERANCE_SECONDS } from '../cql/rows/row.js';
-import type { TableMapping } from './plan.js';
+import { bareRowTtlOf } from './bare-rows.js';
+import type { TablePlan } from './plan.js';
 import type { MigrationRecord } from './record.js';
 import { parseWritetime } from './shape-spec.js';
 
@@ -28,8 +29,13 @@ export function expiryToleranceOf({ run, delays }: MigrationRecord): number {
   return run.progress.verification?.options.expiryTolerance ?? measured;
 }
 
-export function timePolicyOf(record: MigrationRecord, { shape, bareRowTtl }: TableMapping): TimePolicy {
-  const expiry = { ttl: shape.ttl, bareRowTtl, expiryToleranceSeconds: expiryToleranceOf(record) };
+export function timePolicyOf(record: MigrationRecord, table: TablePlan): TimePolicy {
+  const { shape } = table;
+  const expiry = {
+    ttl: shape.ttl,
+    bareRowTtl: bareRowTtlOf(record, table),
+    expiryToleranceSeconds: expiryToleranceOf(record),
+  };
   if (!record.spec.writetime) return { ...expiry, writetime: 'none' };
   if (shape.writetime === undefined) return { ...expiry, writetime: 'own' };
   return { ...expiry, writetime: parseWritetime(shape.writetime)! + BigInt(writetimeSteps(record)) };

@@ -72,6 +72,7 @@ export interface PassStates {
   apply: RewriteState;
   digest: DigestState;
   verify: VerifyState;
+  explain: ExplainState;
   repair: RepairState;
   split: SplitState;
 }
@@ -124,6 +125,12 @@ export interface VerifyState extends Checkpointed {
   verified?: VerifyPlace;
   samples?: DifferenceSample[];
   done?: boolean;
+}
+
+export interface ExplainState extends Checkpointed {
+  /** Which of the two kinds of list is in hand, and the last list of it that was taken. */
+  explained?: { kinds: number; after?: string };
+  samples?: DifferenceSample[];
 }
 
 export interface SplitState extends FoldState {

@@ -7,7 +7,7 @@ import { cutover } from './cutover/cutover.js';
 import { recopy } from './recopy/recopy.js';
 import { SPLIT } from './split/split.js';
 import { APPLY, SCAN, sync } from './sync/sync.js';
-import { DIGEST, REPAIR, VERIFY, verify } from './verify/verification.js';
+import { DIGEST, EXPLAIN, REPAIR, VERIFY, verify } from './verify/verification.js';
 
 export const PASSES: { [Kind in PassKind]: PassDefinition<PassStates[Kind]> } = {
   copy: COPY,
@@ -15,6 +15,7 @@ export const PASSES: { [Kind in PassKind]: PassDefinition<PassStates[Kind]> } = 
   apply: APPLY,
   digest: DIGEST,
   verify: VERIFY,
+  explain: EXPLAIN,
   repair: REPAIR,
   split: SPLIT,
 };

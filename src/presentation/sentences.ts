@@ -2,6 +2,7 @@
 
 import type {
   ClusterIdentity,
+  Cutover,
   Forecast,
   MigrationStatus,
   Preview,
@@ -53,6 +54,13 @@ const ALLOWANCES = {
   delayedExpiries: 'whose expiry is a few seconds off',
 } as const;
 
+const BARE_KEYS = {
+  expiredBareRows:
+    'that have left the source since they were copied, by an expiry or a delete, and were still on the target',
+  leftoverKeys: "that only cqlferry's row marker kept on the target",
+  endedKeys: "that only the source has, as cqlferry's row marker has just expired with their cells",
+} as const;
+
 function describeCluster({ name, hostIds }: ClusterIdentity): string {
   const [node] = hostIds;
   return node
@@ -86,13 +94,24 @@ function describeProof({ proof, tables }: Verification): string[] {
   ];
 }
 
-/** Rows that count as equal although their times differ. */
+/** Rows that count as equal although their times differ, and keys with no cell that are counted apart. */
 export function describeAllowances({ tables }: Verification): string[] {
-  return tables.flatMap((table) =>
-    (Object.keys(ALLOWANCES) as (keyof typeof ALLOWANCES)[])
-      .filter((allowance) => table[allowance])
-      .map((allowance) => `Equal rows of ${table.name} ${ALLOWANCES[allowance]}: ${table[allowance]}.`),
-  );
+  return tables.flatMap((table) => {
+    const describe = (subject: string, kinds: Partial<Record<keyof typeof table, string>>): string[] =>
+      Object.entries(kinds).flatMap(([field, words]) => {
+        const count = table[field as keyof typeof table];
+        return count ? [`${subject} of ${table.name} ${words}: ${count}.`] : [];
+      });
+    return [...describe('Equal rows', ALLOWANCES), ...describe('Keys with no cell', BARE_KEYS)];
+  });
+}
+
+/** What a cut-over could not tell from a delete. */
+export function describeExpiredRows({ expiredRows }: Pick<Cutover, 'expiredRows'>): string[] {
+  if (!expiredRows) return [];
+  return [
+    `Rows with no cell that left tables whose rows can expire, and did not count as changes: ${formatCount(expiredRows)}. CQL does not show whether such a row expired or was deleted, so a writer that only deletes them would not have been noticed.`,
+  ];
 }
 
 export function describeCost({ requestUnits, seconds, priceUsd, ruPerSecond }: Forecast['cost'] & object): string {

@@ -83,6 +83,8 @@ export function cyclesTable(cycles: Cycle[], formatTime = (time: string): string
     Inserts: ({ inserts }) => inserts,
     Updates: ({ updates }) => updates,
     Deletes: ({ deletes }) => deletes,
+    Expired: cycles.some(({ expired }) => expired) && (({ expired = 0 }) => expired),
+    Renewed: cycles.some(({ renewed }) => renewed) && (({ renewed = 0 }) => renewed),
     RU: cycles.some(({ requestUnits }) => requestUnits > 0) && (({ requestUnits }) => requestUnits),
     Took: ({ durationSeconds }) => formatSeconds(durationSeconds),
   };

@@ -1,6 +1,6 @@
 import type { CutoverReport } from '../model/status-schema.js';
 import { formatCount } from '../presentation/format.js';
-import { describeAllowances, describeBasis } from '../presentation/sentences.js';
+import { describeAllowances, describeBasis, describeExpiredRows } from '../presentation/sentences.js';
 import { cyclesTable, type ResultTable, verificationTable } from '../presentation/tables.js';
 import { type Action, joinAdvice, type Message, partsOf, plainWords } from '../support/advice.js';
 
@@ -85,6 +85,7 @@ export function renderCutoverPage(report: CutoverReport): string {
 <p class="verdict ${report.safe ? 'safe">Safe to switch' : 'unsafe">Not safe to switch'}</p>
 ${table({ headings: [], rows: facts, textColumns: 2 })}
 ${listSection('Why not', reasons, id)}
+${listSection('Counted apart', describeExpiredRows(report), id)}
 ${verificationSection(report, verification?.gaps)}
 <h2>Recent sync cycles</h2>
 ${table(cyclesTable(report.recentCycles))}

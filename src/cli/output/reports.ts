@@ -8,7 +8,13 @@ import type {
 } from '../../model/status-schema.js';
 import { differencesLeft } from '../../model/tally.js';
 import { counted, formatCount } from '../../presentation/format.js';
-import { describeAllowances, describeBasis, describeScan, describeWriteStop } from '../../presentation/sentences.js';
+import {
+  describeAllowances,
+  describeBasis,
+  describeExpiredRows,
+  describeScan,
+  describeWriteStop,
+} from '../../presentation/sentences.js';
 import { cyclesTable, tableOf, verificationTable } from '../../presentation/tables.js';
 import { sumOf } from '../../support/sum.js';
 import { layOut } from './table.js';
@@ -19,6 +25,8 @@ export function describeCycle(cycle: Cycle, status: MigrationStatus): string[] {
     Inserts: ({ inserts }) => inserts,
     Updates: ({ updates }) => updates,
     Deletes: ({ deletes }) => deletes,
+    Expired: cycle.expired !== undefined && (({ expired = 0 }) => expired),
+    Renewed: cycle.renewed !== undefined && (({ renewed = 0 }) => renewed),
     'Deletes held': ({ deletesHeld }) => deletesHeld,
     Rejected: ({ rowsRejected }) => rowsRejected,
   });
@@ -26,6 +34,8 @@ export function describeCycle(cycle: Cycle, status: MigrationStatus): string[] {
     counted(cycle.inserts, 'insert'),
     counted(cycle.updates, 'update'),
     counted(cycle.deletes, 'delete'),
+    ...(cycle.expired ? [`${counted(cycle.expired, 'row')} with no cell expired or deleted`] : []),
+    ...(cycle.renewed ? [`${counted(cycle.renewed, 'made-up TTL')} renewed`] : []),
   ];
   const cost = cycle.requestUnits > 0 ? `, for ${formatCount(cycle.requestUnits)} RU` : '';
   return [
@@ -54,6 +64,7 @@ export function describeCutover(report: CutoverReport): string[] {
   return [
     ...layOut(cyclesTable(report.recentCycles.slice(0, report.cycles).reverse())),
     ...(report.verification ? describeVerification(report.verification) : []),
+    ...describeExpiredRows(report),
     ...report.warnings.map((warning) => `Warning: ${warning}`),
     ...report.reasons.filter((reason) => !report.verification?.gaps?.includes(reason)),
     report.safe ? 'It is safe to switch.' : 'It is NOT safe to switch.',
@@ -71,7 +82,8 @@ const OUTCOMES = {
   found: '',
   repaired: ', repaired',
   deleted: ', deleted',
-  hidden: ', not repaired: a newer write or a tombstone on the target hides it; recopy --drop replaces the table',
+  hidden:
+    ', not repaired: it still differed once written; --repair --source-wins writes above whatever the target has there',
   rejected: ', not repaired: the target refused it',
 };
 

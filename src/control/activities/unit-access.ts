@@ -1,5 +1,9 @@
+import { hadConditionalWrite } from '../../cql/catalog/paxos.js';
 import { Channel } from '../../cql/channel.js';
+import { routingKey } from '../../cql/ring.js';
+import type { TableDefinition } from '../../cql/schema.js';
 import { displayName } from '../../cql/schema.js';
+import type { Replicas } from '../../cql/session.js';
 import { isCounter, isList } from '../../cql/types.js';
 import { withByteLimit, withRoundTrips } from '../../lanes/rate-limits.js';
 import { RejectionBudget } from '../../lanes/rejection-budget.js';
@@ -9,6 +13,7 @@ import type { Span } from '../../model/unit.js';
 import type { Sides } from '../../operations/common/operation.js';
 import type { UnitAccess, UnitTask } from '../../operations/common/pass.js';
 import { Ledger } from '../../operations/ledger/ledger.js';
+import { SchemaReader } from '../../operations/plan/select-tables.js';
 import type { LiveRange, RangeReader, SourcePace } from '../../sources/common/source.js';
 import { PermanentError } from '../../support/errors.js';
 import { TargetReader } from '../../targets/reading/target-reader.js';
@@ -22,6 +27,7 @@ const LARGEST_PAGE_BYTES = 1 << 20;
 export class RunAccess implements UnitAccess {
   private reader?: TargetReader;
   private ledger?: Ledger;
+  private sourceTable?: Promise<[TableDefinition | undefined, (partition: Buffer) => Replicas | undefined]>;
 
   constructor(
     private readonly run: ActiveRun,
@@ -54,6 +60,20 @@ export class RunAccess implements UnitAccess {
     return live;
   }
 
+  async hadConditionalWrite(key: Buffer[]): Promise<boolean> {
+    const { record, table, shaper } = this.task;
+    const session = this.sides.source.schemaSession;
+    this.sourceTable ??= Promise.all([
+      new SchemaReader(session).table(table.source),
+      session.replicaFinder(table.source.keyspace),
+    ]);
+    const [definition, findReplicas] = await this.sourceTable;
+    if (!definition?.id) return false;
+    const partition = routingKey(key.slice(0, shaper.sourceLayout.partitionKeyCount));
+    const place = { id: definition.id, replicas: findReplicas(partition) };
+    return hadConditionalWrite(session, place, partition, Date.parse(record.createdAt));
+  }
+
   openTarget(): TargetReader {
     this.reader ??= this.newTargetReader();
     return this.reader;
@@ -67,6 +87,7 @@ export class RunAccess implements UnitAccess {
       shaper,
       policy,
       lacked: () => this.abilities.lacked,
+      renewsBareRows: record.run.progress.cycle?.renews?.includes(unit.table) ?? false,
       openWriter: () => this.openWriter(policy),
       openLookup: () => this.openTarget().lookup(),
       onLift: (writetime) => findings.noteLift(unit.table, writetime),

@@ -3,7 +3,7 @@
 import { displayName } from '../../cql/schema.js';
 import type { Plan } from '../../model/plan.js';
 import { isActive, type MigrationRecord, owesFinalThroughput, stateOf } from '../../model/record.js';
-import { isAbandoning, noProgress, type Progress, type Run, type RunRequest } from '../../model/run.js';
+import { isAbandoning, noProgress, type Progress, passesOf, type Run, type RunRequest } from '../../model/run.js';
 import { syncOptionsSchema } from '../../model/spec.js';
 import { isScheduled, restartDueAt } from '../../model/timer-rules.js';
 import type { Sides } from '../../operations/common/operation.js';
@@ -28,7 +28,7 @@ function progressAfterOpenPass(record: MigrationRecord, isSyncing: boolean): Pro
   const { pass, cycle, verification } = structuredClone(record.run.progress);
   if (!pass) return noProgress();
   const fate = OPEN_PASS_TABLE[pass.kind][isSyncing ? 'whenSyncing' : 'otherwise'];
-  if (fate === 'drop') record.spentPasses.push(pass.number, ...(pass.digestedIn ? [pass.digestedIn] : []));
+  if (fate === 'drop') record.spentPasses.push(...(verification ? passesOf(verification) : [pass.number]));
   if (fate === 'drop' || fate === 'leave') return noProgress();
 
   const inherited: Progress = { ...noProgress(), pass, cycle, verification, isInherited: true };

@@ -95,6 +95,7 @@ export const OPEN_PASS_TABLE: Record<PassKind, { whenSyncing: Fate; otherwise: F
   apply: { whenSyncing: 'finish', otherwise: 'abandon' },
   digest: { whenSyncing: 'drop', otherwise: 'drop' },
   verify: { whenSyncing: 'drop', otherwise: 'drop' },
+  explain: { whenSyncing: 'drop', otherwise: 'drop' },
   split: { whenSyncing: 'finish', otherwise: 'finish' },
   repair: { whenSyncing: 'abandon', otherwise: 'abandon' },
 };

@@ -1,3 +1,4 @@
+import cassandra from 'cassandra-driver';
 import type { Session } from '../session.js';
 
 /** What tells one cluster from another, whatever address it is reached at. */
@@ -48,4 +49,11 @@ export async function readNodeState(session: Session): Promise<NodeState> {
     clock: Number(local!.clock),
     truncatedAt: Object.fromEntries(times),
   };
+}
+
+/** When a table was last truncated, or else made. Its id tells the latter, where that is a time UUID. */
+export function lastEmptiedAt({ truncatedAt }: NodeState, tableId: string): number {
+  const isTimeUuid = tableId[14] === '1';
+  const madeAt = isTimeUuid ? cassandra.types.TimeUuid.fromString(tableId).getDate().getTime() : 0;
+  return Math.max(madeAt, truncatedAt[tableId.replaceAll('-', '')] ?? 0);
 }

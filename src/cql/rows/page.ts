@@ -141,3 +141,15 @@ export function hasTtl({ bytes, offsets, layout }: RowPage, index: number): bool
   }
   return false;
 }
+
+/** Whether a raw row is a key with no cell of its own, without decoding it. */
+export function isBareRow(page: RowPage, index: number): boolean {
+  const { bytes, offsets, layout } = page;
+  let offset = skipValues(bytes, offsets[index]!, layout.keyCount);
+  for (const { kind } of layout.valueColumns) {
+    const length = lengthAt(bytes, offset);
+    if (length >= 0 && kind === 'regular') return false;
+    offset += length > 0 ? 4 + length : 4;
+  }
+  return !page.isStatic(index);
+}

@@ -78,6 +78,15 @@ export function byPath(cells: Cell[]): Map<string, Cell> {
 /** Twenty years: the longest TTL that Cassandra takes. */
 export const MAX_TTL_SECONDS = 630_720_000;
 
+// By default Cassandra takes no expiry after 19 January 2038. The day before leaves room for clocks and retries.
+const LAST_EXPIRY = Date.UTC(2038, 0, 18) / 1000;
+
+/** A TTL that cqlferry makes up at this second, cut to what every target takes. */
+export function acceptedTtl(seconds: number, nowSeconds: number): number {
+  const left = LAST_EXPIRY - nowSeconds;
+  return left > 0 ? Math.min(seconds, left) : seconds;
+}
+
 /** A copy that does not keep its page in memory. */
 export function detachedKey(key: Buffer[]): Buffer[] {
   return key.map((part) => Buffer.from(part));

@@ -48,6 +48,8 @@ export interface UnitAccess {
   openSource(span?: Span): RangeReader;
   /** Throws for a source that cannot be read by key. */
   openLiveSource(): LiveRange;
+  /** Whether a key's partition has had a conditional write on the source since the migration began. */
+  hadConditionalWrite(key: Buffer[]): Promise<boolean>;
   openTarget(): TargetReader;
   openLedger(): Ledger;
   openRejectionBudget(): RejectionBudget;

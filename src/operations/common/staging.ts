@@ -1,5 +1,6 @@
 import { recyclePage } from '../../cql/reading/scan.js';
 import type { RowPage } from '../../cql/rows/page.js';
+import { hasTtl, isBareRow } from '../../cql/rows/page.js';
 import { displayName } from '../../cql/schema.js';
 import { type MigrationFiles, newChunkKey, type RangeRef, type Rejections } from '../../documents/migration-files.js';
 import { partName } from '../../lanes/parts.js';
@@ -16,6 +17,8 @@ import { sumOf } from '../../support/sum.js';
 import { sleep } from '../../support/time.js';
 import { rangeOf, type UnitTask } from './pass.js';
 
+// Of each page. TTLs that are rarer than this shows do not keep a cut-over from passing.
+const ROWS_ASKED_FOR_TTLS = 64;
 const CHUNKS = new BufferPool(3.25 * 2 ** 20, 8);
 
 /** One unit's chunks and lists of rejected rows in the store. */
@@ -119,7 +122,17 @@ function countsOf(pages: SourcePage[], rowsRejected: number): Counts {
     bytesRead: sumOf(pages, ({ page }) => page.bytes.length),
     rowsFiltered,
     rowsRejected,
+    pagesWithBareRows: pages.filter(({ page }) => hasRowThat(isBareRow, page, 1)).length,
+    pagesWithTtls: pages.filter(({ page }) => hasRowThat(hasTtl, page, Math.ceil(page.count / ROWS_ASKED_FOR_TTLS)))
+      .length,
   };
+}
+
+function hasRowThat(holds: (page: RowPage, index: number) => boolean, page: RowPage, step: number): boolean {
+  for (let index = 0; index < page.count; index += step) {
+    if (holds(page, index)) return true;
+  }
+  return false;
 }
 
 /** Reads a damaged chunk's rows from the source again. */

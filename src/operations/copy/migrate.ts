@@ -1,8 +1,11 @@
 import { type Board, failuresByTable } from '../../lanes/board.js';
+import { describeBareRows, noteStagedRows } from '../../model/bare-rows.js';
 import type { FirstCopy, MigrationRecord } from '../../model/record.js';
+import { addWarnings } from '../../model/record.js';
 import { verifyOptionsSchema } from '../../model/spec.js';
 import { sumCounts } from '../../model/tally.js';
 import type { CopyState } from '../../model/unit.js';
+import { sourceKindOf } from '../../sources/source-kinds.js';
 import type { Operation, RunContext, StageRun, Stages, Transition } from '../common/operation.js';
 import { endWith, finishStage, readPlan, takeFinished } from '../common/operation.js';
 import { describeFailedRanges, openPass, type PassDefinition } from '../common/pass.js';
@@ -47,10 +50,20 @@ async function closeCopy(context: RunContext, board: Board): Promise<Transition>
   const { dropped, excluded } = await noteLateSchemaChanges(context);
   const outOfScope = new Set([...dropped.map(({ position }) => position), ...excluded]);
   const failed = board.failed.filter(({ unit }) => !outOfScope.has(unit.table));
-  const problem = describeFailedRanges(await readPlan(context), failed);
+  const plan = await readPlan(context);
+  const problem = describeFailedRanges(plan, failed);
   const cutShort = dropped.filter(({ position }) => failuresByTable(board).has(position));
-  const { rowsRejected } = sumCounts(...board.tables.map((table) => table.totals));
+  const totals = board.tables.map((table) => table.totals);
+  const { rowsRejected } = sumCounts(...totals);
+  // The plan's sample may have missed them.
+  const withBareRows = plan.tables.filter(
+    ({ shape }, position) => totals[position]?.pagesWithBareRows && shape.ttl === undefined,
+  );
   return (record) => {
+    if (sourceKindOf(record.spec).isLive) {
+      noteStagedRows(record, plan, totals);
+      addWarnings(record, withBareRows.map(describeBareRows));
+    }
     record.copy = { finishedAt: new Date().toISOString(), rowsRejected, problem };
     record.lateSchemaChanges = [...new Set([...record.lateSchemaChanges, ...cutShort.map(({ message }) => message)])];
     // Each range was read after this time, so the target has at least what the source had then.

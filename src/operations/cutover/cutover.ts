@@ -9,7 +9,7 @@ import { type Operation, type RunContext, readPlan, type StageRun, type Stages }
 import { splitGrownTables } from '../split/split.js';
 import { syncCycle } from '../sync/sync.js';
 import { runVerification } from '../verify/verification.js';
-import { giveLiveVerdict, giveVerdict, isWhole } from './verdict.js';
+import { changedTables, giveLiveVerdict, giveVerdict, isWhole } from './verdict.js';
 
 /** One to catch up, one for writes that were in flight, and one that must find nothing. */
 const MAX_CYCLES = 3;
@@ -53,11 +53,15 @@ async function* withWritesStopped(run: StageRun, { maxDeletePercent, expiryToler
 }
 
 /** Nothing stops, so there is no quiet cycle to wait for: verifications repair, until one has nothing to repair. */
-async function* underDualWrites(run: StageRun, { maxDeletePercent, expiryTolerance }: CutoverOptions): Stages {
+async function* underDualWrites(
+  run: StageRun,
+  { maxDeletePercent, expiryTolerance, sourceWins }: CutoverOptions,
+): Stages {
   yield* splitGrownTables(run);
   for (let count = 1; ; count++) {
     const repair = count < MAX_LIVE_VERIFICATIONS;
-    const options = verifyOptionsSchema.parse({ maxDeletePercent, expiryTolerance, repair, deleteExtra: repair });
+    const repairs = repair ? { repair, deleteExtra: true, sourceWins } : {};
+    const options = verifyOptionsSchema.parse({ maxDeletePercent, expiryTolerance, ...repairs });
     const { report, wasInterrupted } = yield* runVerification(run, options, { isLive: true, pauseMs: LIVE_PAUSE_MS });
     // What an interrupted verification compared may be hours old.
     if (report && !wasInterrupted && !hasRepaired(report)) return giveLiveVerdict(run, report, count);
@@ -66,11 +70,11 @@ async function* underDualWrites(run: StageRun, { maxDeletePercent, expiryToleran
 
 /** A cycle that left a table or a row out has found neither changes nor nothing. */
 function foundChanges(cycle: Advised<Cycle>): boolean {
-  return isWhole(cycle) && cycle.tables.length > 0;
+  return isWhole(cycle) && changedTables(cycle).length > 0;
 }
 
 function foundNothing(cycle: Advised<Cycle>): boolean {
-  return isWhole(cycle) && cycle.tables.length === 0;
+  return isWhole(cycle) && changedTables(cycle).length === 0;
 }
 
 function hasRepaired({ tables }: Advised<VerifyReport>): boolean {

@@ -1,6 +1,7 @@
 import type { Layout } from '../../cql/rows/layout.js';
 import { EXPIRY_TOLERANCE_SECONDS, liveAt, type Row } from '../../cql/rows/row.js';
 import { type Ability, LOWEST_SAFE_WRITETIME } from '../../model/abilities.js';
+import type { Tally } from '../../model/tally.js';
 import type { TimePolicy } from '../../model/time-policy.js';
 import type { StreamRow } from '../../rows/comparing/row-stream.js';
 import { type DualWrites, withLeftoversRemoved } from '../../rows/deltas/leftovers.js';
@@ -16,6 +17,8 @@ export interface Translation {
   policy: TimePolicy;
   /** What the target is known not to be able to do, by now. */
   lacked(): Ability[];
+  /** True in a cycle that writes every bare row again, with a fresh TTL. */
+  renewsBareRows: boolean;
 }
 
 /** What a repair has just seen of the target. */
@@ -59,8 +62,9 @@ export class Difference {
     const lacked = this.translation.lacked();
     const lowest = lacked.includes('lowWritetimes') ? LOWEST_SAFE_WRITETIME : undefined;
     const [previous, current] = [this.previous, wanted].map((row) => row && raiseRow(shaper.toTarget(row), lowest));
+    const isRenewed = this.translation.renewsBareRows && current?.columns.size === 0 && !current.isStatic;
+    const rewrites = note.unsettled === true || repair !== undefined || isRenewed;
     const deltaWithin = (toleranceSeconds: number): RowDelta => {
-      const rewrites = note.unsettled === true || repair !== undefined;
       const rules = {
         note,
         floors,
@@ -78,6 +82,7 @@ export class Difference {
     if (guessedTtl && [this.previous, wanted].every((row) => row && shaper.inventor.hasOnlyUntimed(row))) {
       const lenient = deltaWithin(guessedTtl / 2);
       if (!lenient.change) return lenient;
+      if (!deltaWithin(Number.POSITIVE_INFINITY).change) return { ...lenient, isRenewal: true };
     }
     const delta = deltaWithin(policy.expiryToleranceSeconds ?? EXPIRY_TOLERANCE_SECONDS);
     if (repair?.live?.movesFromHeld && delta.change)
@@ -87,8 +92,21 @@ export class Difference {
     return withLeftoversRemoved(delta, layouts, { ...repair, row: repair.held }, repair.deletesExtra);
   }
 
+  countIn(counts: Tally, delta: RowDelta): void {
+    const kind = this.kindOf(delta);
+    if (kind) counts[kind]++;
+    if (kind === 'deletes' && this.translation.shaper.isBare(this.previous!)) counts.bareDeletes++;
+    if (kind === 'updates' && this.isRenewal(delta)) counts.renewals++;
+  }
+
+  /** True when no cell has changed, and only a time that cqlferry makes up is written. */
+  private isRenewal({ change, isRenewal }: RowDelta): boolean {
+    const writesOnlyMarker = change!.puts.size + change!.removals.size === 0;
+    return isRenewal === true || (writesOnlyMarker && !this.note.unsettled);
+  }
+
   /** Static cells beside rows are no row of their own to a user, so any change to them is an update. */
-  kindOf({ change }: RowDelta): 'inserts' | 'updates' | 'deletes' | undefined {
+  private kindOf({ change }: RowDelta): 'inserts' | 'updates' | 'deletes' | undefined {
     if (!change) return undefined;
     const wasRow = this.old?.page.isCounted(this.old.index);
     if (change.deleteAt !== undefined || (wasRow && change.row.isStatic && change.row.columns.size === 0))
@@ -106,9 +124,4 @@ function raiseRow(row: Row, lowest: bigint | undefined): Row {
 
 function presentRow(staged: StreamRow | undefined): Row | undefined {
   return staged && !staged.note?.gone ? staged.page.row(staged.index) : undefined;
-}
-
-/** Whether equal bytes in two chunks mean that nothing has to be written. */
-export function comparableFor({ inventor }: Shaper): (left: Layout, right: Layout) => boolean {
-  return (left, right) => inventor.guessedTtl === undefined && left.signature === right.signature;
 }

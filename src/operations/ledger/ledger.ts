@@ -1,4 +1,5 @@
 import type { RowLookup } from '../../cql/reading/lookup.js';
+import type { Layout } from '../../cql/rows/layout.js';
 import { oldestWritetime, type Row } from '../../cql/rows/row.js';
 import { isMultiCell } from '../../cql/types.js';
 import type { StreamRow } from '../../rows/comparing/row-stream.js';
@@ -60,6 +61,12 @@ export class Ledger {
   difference(old: StreamRow | undefined, scanned: StreamRow | undefined): Difference {
     return new Difference(this.parts, old, scanned);
   }
+
+  /** Whether equal bytes in two chunks mean that nothing has to be written. */
+  readonly isComparable = (left: Layout, right: Layout): boolean => {
+    const { shaper, renewsBareRows } = this.parts;
+    return !renewsBareRows && shaper.inventor.guessedTtl === undefined && left.signature === right.signature;
+  };
 
   async writeStaged(load: StagedLoad, shouldStop: () => boolean): Promise<void> {
     const writer = await this.openWriter();

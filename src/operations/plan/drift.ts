@@ -107,8 +107,13 @@ async function growthOfNew(planner: Planner, plan: Plan, definition: TableDefini
   refuseBlockers([...survey.blockers, ...checkNames([...plan.tables, survey.mapping], planner)]);
   const measured = await planner.measure(survey.mapping, QUICK_SAMPLE, lanes);
   refuseBlockers(measured.blockers);
-  const { steps, warnings } = survey;
-  return { table: measured.plan, steps, warnings, description: `the new table ${displayName(definition)}` };
+  const warnings = [...survey.warnings, ...measured.warnings];
+  return {
+    table: measured.plan,
+    steps: survey.steps,
+    warnings,
+    description: `the new table ${displayName(definition)}`,
+  };
 }
 
 async function growthOfPlanned(

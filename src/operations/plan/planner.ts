@@ -5,6 +5,7 @@ import { detectRing } from '../../cql/ring.js';
 import { untimedLayout } from '../../cql/rows/layout.js';
 import { displayName, isKey, type TableDefinition, type TableName } from '../../cql/schema.js';
 import type { ClusterInfo } from '../../cql/session.js';
+import { describeBareRows } from '../../model/bare-rows.js';
 import type { Findings } from '../../model/check.js';
 import type { SchemaStep, TableMapping } from '../../model/plan.js';
 import type { Spec } from '../../model/spec.js';
@@ -99,14 +100,16 @@ export class Planner {
     mapping: TableMapping,
     budget: SampleBudget,
     lanes: number,
-  ): Promise<Measurement & { blockers: Message[] }> {
+  ): Promise<Omit<Measurement, 'warnings'> & { blockers: Message[]; warnings: Message[] }> {
     const measured = await this.source.measure(mapping, budget, lanes);
     const sizes = checkSizes(measured, this.target.limits);
     const expiry = measured.sample.hasUnknownExpiry ? [describeUnknownExpiry(mapping)] : [];
+    const isAllKey = this.source.cluster !== undefined && mapping.columns.every(isKey);
+    const namesBareRows = (isAllKey || measured.sample.hasBareRows) && mapping.shape.ttl === undefined;
     return {
       ...measured,
       blockers: [...sizes.blockers, ...expiry],
-      warnings: [...measured.warnings, ...sizes.warnings],
+      warnings: [...measured.warnings, ...sizes.warnings, ...(namesBareRows ? [describeBareRows(mapping)] : [])],
     };
   }
 

@@ -32,11 +32,6 @@ export async function decideUnreadableTimes(question: TimeQuestion): Promise<Tim
   const name = displayName(table);
   const defaultTtl = Number(table.options.default_time_to_live ?? 0) || undefined;
   const rules: TimeRules = { bareRowTtl: planned ? planned.bareRowTtl : defaultTtl, warnings: [] };
-  if (rules.bareRowTtl && mapping.shape.ttl === undefined && table.columns.every(isKey)) {
-    rules.warnings.push(
-      `${name} has only key columns, so the TTL of its rows cannot be read; each gets the table's default of ${rules.bareRowTtl} seconds from its copy.`,
-    );
-  }
 
   const untimed = untimedNames(mapping);
   if (untimed.length === 0) return rules;

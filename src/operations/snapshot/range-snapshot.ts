@@ -1,3 +1,4 @@
+import { keyId } from '../../cql/reading/lookup.js';
 import type { RowOrder } from '../../cql/rows/row-order.js';
 import type { MigrationFiles, RangeRef } from '../../documents/migration-files.js';
 import { successorsOf } from '../../lanes/parts.js';
@@ -11,7 +12,7 @@ import type { Chunk, RowNote } from '../../store/chunk.js';
 import { RowSet } from '../../store/row-set.js';
 import { sumOf } from '../../support/sum.js';
 import { rangeOf, type UnitTask } from '../common/pass.js';
-import { chunkStream, Staging } from '../common/staging.js';
+import { chunkStream, FIRST_ROW, Staging } from '../common/staging.js';
 import type { ChunkStore } from './snapshot-writer.js';
 
 interface SnapshotChunk extends Pick<StagedChunk, 'key' | 'rejected' | 'settled' | 'loaded'> {
@@ -83,6 +84,30 @@ export class RangeSnapshot {
     const read = async (position: number): Promise<Chunk> =>
       mayHold?.[position] === false ? { pages: [] } : this.read(chunks[position]!);
     return chunkStream(chunks.length, read, from);
+  }
+
+  /** Visits the rows that it has of these keys. It folds nothing, and so writes nothing. */
+  async visit(keys: Buffer[][], visitor: (found: StreamRow) => void): Promise<void> {
+    if (!this.isKept) return;
+    const { partitionKeyCount } = this.task.shaper.sourceLayout;
+    const wanted = new Set(keys.map(keyId));
+    const layer = await this.layer();
+    const inLayer = new Set(layer?.partitions.map((key) => keyId(decodeKey(key))));
+    const partitions = keys.map((key) => key.slice(0, partitionKeyCount));
+    const inBase = partitions.filter((key) => !inLayer.has(keyId(key))).sort(this.order);
+
+    const collect = async (stream: RowStream<StagedPosition>, among: Set<string>): Promise<void> => {
+      for (await stream.fill(); stream.page || stream.needsFill; await stream.fill()) {
+        while (stream.page) {
+          const found = stream.take();
+          const { page, index, note } = found;
+          const isAmong = among.has(page.partition(index).toString('latin1'));
+          if (isAmong && !note?.gone && wanted.has(keyId(page.key(index)))) visitor(found);
+        }
+      }
+    };
+    await collect(await this.openBase(FIRST_ROW, inBase), new Set(inBase.map(keyId)));
+    await collect(this.streamOf(layer?.chunks ?? [], FIRST_ROW), inLayer);
   }
 
   streamOf(chunks: string[], from: StagedPosition): RowStream<StagedPosition> {

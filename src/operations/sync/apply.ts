@@ -12,7 +12,7 @@ import type { Advised } from '../../support/advice.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import type { UnitTask } from '../common/pass.js';
 import { Staging } from '../common/staging.js';
-import { comparableFor, type Difference } from '../ledger/difference.js';
+import type { Difference } from '../ledger/difference.js';
 import { byDifference, type Intent } from '../ledger/ledger.js';
 import { rewriteSnapshot, type SegmentResult, type SegmentWork } from '../snapshot/rewrite.js';
 import { openRangeSync } from './range-sync.js';
@@ -26,10 +26,10 @@ const CONCURRENT_CONFIRMATIONS = 32;
 
 /** Writes a range's changes to the target, and only then makes the new scan its snapshot. */
 export async function applyChanges(task: UnitTask<RewriteState>): Promise<'apply' | 'done'> {
-  const { pass, unit, record, files, shaper, checkpoint, access } = task;
+  const { pass, unit, record, files, checkpoint, access } = task;
   const { state } = checkpoint;
   if (state.done || (isAbandoning(pass) && checkpoint.isNew)) return 'done';
-  const { scanPass, options } = record.run.progress.cycle!;
+  const { scanPass, options, guarded } = record.run.progress.cycle!;
   const scanned = await files.unit<ScanState>(scanPass, unit).read();
   if (!scanned || !hasChanges(scanned.counts)) {
     checkpoint.counts.deletesHeld = scanned?.counts.deletesHeld ?? 0;
@@ -42,9 +42,9 @@ export async function applyChanges(task: UnitTask<RewriteState>): Promise<'apply
     baseline: sync.baselineFor(scanned),
     order: range.order,
     openStaged: (from) => scanStream(task, sync.source, scanned, from),
-    isComparable: comparableFor(shaper),
+    isComparable: access.openLedger().isComparable,
     mayWrite: () => true,
-    write: (work) => writeChanges(task, range, work, options.deletes),
+    write: (work) => writeChanges(task, range, work, options.deletes && !guarded?.includes(unit.table)),
   });
   if (!hasEnded) return 'apply';
   await new Staging(task).removeScan(scanPass);
@@ -68,7 +68,6 @@ async function writeChanges(
   const rejected: Advised<RejectedRow>[] = [];
   for (const [position, { difference, isHeld }] of decisions.entries()) {
     const entry = entries[position]!;
-    const kind = difference.kindOf(entry.delta);
     if (entry.rejection !== undefined) {
       counts.rowsRejected++;
       rejected.push({
@@ -76,8 +75,8 @@ async function writeChanges(
         key: shaper.describeKey(difference.key),
         reason: entry.rejection,
       });
-    } else if (kind) {
-      counts[kind]++;
+    } else {
+      difference.countIn(counts, entry.delta);
     }
     if (isHeld) counts.deletesHeld++;
     if (isHeld && carriesDeletes) {

@@ -1,13 +1,14 @@
 import { type Board, failuresByTable, totalsOf } from '../../lanes/board.js';
+import { bareRowsOf } from '../../model/bare-rows.js';
 import type { Plan } from '../../model/plan.js';
 import { explainOutOfSync, type MigrationRecord } from '../../model/record.js';
 import type { OpenCycle, Outcome } from '../../model/run.js';
 import type { Cycle } from '../../model/status-schema.js';
-import { sumCounts, type Tally } from '../../model/tally.js';
+import { sumCounts, type Tally, withoutZeros } from '../../model/tally.js';
 import { type Advised, joinMessages } from '../../support/advice.js';
 import { sumOf } from '../../support/sum.js';
 import { describeScans, noteOutlook } from '../changes/reading.js';
-import { finishStage, nameAt, type Transition } from '../common/operation.js';
+import { finishStage, inTurn, nameAt, type Transition } from '../common/operation.js';
 import { hasChanges } from './scan.js';
 
 const CYCLES_KEPT = 20;
@@ -15,12 +16,36 @@ const FEWEST_PARTITIONS_TO_TIME = 500;
 
 type Changes = Omit<Cycle['tables'][number], 'name'>;
 
-function changesOf({ inserts, updates, deletes, deletesHeld, rowsRejected }: Tally): Changes {
-  return { inserts, updates, deletes, deletesHeld, rowsRejected };
+/** Tells from the user's changes what expiry and cqlferry's own made-up times explain. */
+function changesOf(counts: Tally, isExpiring: boolean): Changes {
+  const { inserts, updates, deletes, deletesHeld, rowsRejected, bareDeletes, renewals } = counts;
+  const expired = isExpiring ? bareDeletes : 0;
+  const apart = withoutZeros({ expired, renewed: renewals, bareDeletes: bareDeletes - expired });
+  return { inserts, updates: updates - renewals, deletes: deletes - expired, deletesHeld, rowsRejected, ...apart };
+}
+
+function sumOfChanges(tables: Changes[]): Changes {
+  const sum = (field: keyof Changes): number => sumOf(tables, (table) => table[field] ?? 0);
+  const apart = withoutZeros({ expired: sum('expired'), renewed: sum('renewed'), bareDeletes: sum('bareDeletes') });
+  const held = { deletesHeld: sum('deletesHeld'), rowsRejected: sum('rowsRejected') };
+  return { inserts: sum('inserts'), updates: sum('updates'), deletes: sum('deletes'), ...held, ...apart };
+}
+
+/** Ends the open cycle. One that was abandoned leaves the marks and the times of renewal as they are. */
+export function closeCycle(
+  open: OpenCycle,
+  plan: Plan,
+  { scan, apply }: { scan: Board; apply?: Board },
+  wasAbandoned = false,
+): Transition {
+  const enter = enterCycle(summariseCycle(open, plan, scan, apply));
+  return wasAbandoned
+    ? enter
+    : inTurn(markSynced(open, plan, scan, apply), noteRenewed(open, plan, scan, apply), enter);
 }
 
 /** A dry run reports what its scan counted. Any other cycle reports what reached the target. */
-export function summariseCycle(open: OpenCycle, plan: Plan, scan: Board, apply?: Board): Advised<Cycle> {
+function summariseCycle(open: OpenCycle, plan: Plan, scan: Board, apply?: Board): Advised<Cycle> {
   const { reading, options } = open;
   const { dryRun } = options;
   const perTable = scan.tables.map((scanned, position) => {
@@ -29,17 +54,19 @@ export function summariseCycle(open: OpenCycle, plan: Plan, scan: Board, apply?:
     return sumCounts(applied?.ranges ? applied.totals : unapplied);
   });
 
-  const total = sumCounts(...perTable);
-  const changed = [...perTable.entries()].filter(([, counts]) => Object.values(changesOf(counts)).some(Boolean));
+  const tables = perTable
+    .map((counts, position) => ({ position, changes: changesOf(counts, open.expiring?.includes(position) ?? false) }))
+    .filter(({ changes }) => Object.values(changes).some(Boolean))
+    .map(({ position, changes }) => ({ name: nameAt(plan, position), ...changes }));
   return {
     number: open.number,
     startedAt: open.startedAt,
     durationSeconds: (Date.now() - Date.parse(open.startedAt)) / 1000,
     dryRun,
     complete: open.problems.length === 0,
-    ...changesOf(total),
-    requestUnits: total.requestUnits,
-    tables: changed.map(([position, counts]) => ({ name: nameAt(plan, position), ...changesOf(counts) })),
+    ...sumOfChanges(tables),
+    requestUnits: sumOf(perTable, (counts) => counts.requestUnits),
+    tables,
     problems: [...open.problems, ...open.notes],
     rowsRead: totalsOf(scan).rowsRead,
     changedPartitions: reading && sumOf(Object.values(reading.keyed), ({ partitions }) => partitions),
@@ -47,7 +74,7 @@ export function summariseCycle(open: OpenCycle, plan: Plan, scan: Board, apply?:
   };
 }
 
-export function closeCycle(cycle: Advised<Cycle>): Transition {
+function enterCycle(cycle: Advised<Cycle>): Transition {
   return (record) => {
     const { progress } = record.run;
     const { scanPass, isPartial, reading } = progress.cycle!;
@@ -58,13 +85,15 @@ export function closeCycle(cycle: Advised<Cycle>): Transition {
     progress.cycle = undefined;
     finishStage(record, 'cycle');
     if (cycle.dryRun) return;
-    for (const { name, inserts, updates, deletes } of cycle.tables)
-      explainOutOfSync(record, name, inserts + updates + deletes);
+    for (const { name, inserts, updates, deletes, expired = 0, renewed = 0 } of cycle.tables)
+      explainOutOfSync(record, name, inserts + updates + deletes + expired + renewed);
     if (isPartial || !cycle.complete) return;
     record.copy!.problem = undefined;
     if (cycle.rowsRejected > 0) return;
     record.lateSchemaChanges = [];
-    if (cycle.deletesHeld === 0) record.currentAsOf = cycle.startedAt;
+    if (cycle.deletesHeld > 0) return;
+    record.currentAsOf = cycle.startedAt;
+    record.bareRows = { ...bareRowsOf(record), deletesCarriedAt: cycle.startedAt };
   };
 }
 
@@ -81,12 +110,7 @@ export function outcomeOfCycle({ complete, rowsRejected, problems }: Advised<Cyc
 }
 
 /** Moves on the mark of each table that a cycle has carried over whole. The others are read again from their old one. */
-export function markSynced(
-  { reading, options, isPartial }: OpenCycle,
-  plan: Plan,
-  scan: Board,
-  apply?: Board,
-): Transition {
+function markSynced({ reading, options, isPartial }: OpenCycle, plan: Plan, scan: Board, apply?: Board): Transition {
   const failed = new Set([scan, apply].flatMap((board) => (board ? [...failuresByTable(board).keys()] : [])));
   return ({ changes }) => {
     if (!reading || !changes || options.dryRun) return;
@@ -107,5 +131,23 @@ export function markSynced(
         verified.partitions += keyed?.partitions ?? found.inserts + found.updates + found.deletes;
     }
     if (!isPartial) noteOutlook(changes, plan, reading);
+  };
+}
+
+function noteRenewed(
+  { renews = [], options, startedAt }: OpenCycle,
+  plan: Plan,
+  scan: Board,
+  apply?: Board,
+): Transition {
+  const failed = failuresByTable(scan);
+  const isRenewed = (position: number): boolean => {
+    const applied = apply?.tables[position];
+    if (failed.has(position)) return false;
+    return applied?.ranges ? !applied.totals.rowsRejected : !scan.tables[position]!.totals.renewals;
+  };
+  return ({ bareRows }) => {
+    if (options.dryRun) return;
+    for (const position of renews.filter(isRenewed)) bareRows!.writtenAt[nameAt(plan, position)] = startedAt;
   };
 }

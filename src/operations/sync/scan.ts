@@ -8,7 +8,7 @@ import type { PageReader } from '../../sources/common/source.js';
 import type { Chunk } from '../../store/chunk.js';
 import type { UnitTask } from '../common/pass.js';
 import { chunkStream, rereadChunk, Staging, type StagingRules, stagePages } from '../common/staging.js';
-import { comparableFor, type Difference } from '../ledger/difference.js';
+import type { Difference } from '../ledger/difference.js';
 import { START_OF_MERGE } from '../snapshot/rewrite.js';
 import { openRangeSync } from './range-sync.js';
 
@@ -81,7 +81,7 @@ async function countWithinTurn(task: UnitTask<ScanState>): Promise<void> {
       const until = Date.now() + CHECKPOINT_MS;
       const ended = await mergeRows(snapshot, scan, {
         order: range.order,
-        isComparable: comparableFor(shaper),
+        isComparable: ledger.isComparable,
         shouldYield: () => Date.now() > until,
         same: (page, index) => {
           counts.rowsCompared++;
@@ -110,8 +110,7 @@ function countOne(counts: Tally, difference: Difference, layout: Layout, carries
     // It is gone on both sides, and only the snapshot has to forget it.
     counts.staleRows++;
   }
-  const kind = difference.kindOf(delta);
-  if (kind) counts[kind]++;
+  difference.countIn(counts, delta);
   if (scanned) counts.rowsCompared++;
   if (previous && old!.page.isCounted(old!.index)) counts.snapshotRows++;
 }

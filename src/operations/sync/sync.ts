@@ -1,7 +1,10 @@
 // A cycle is a scan, which stages the source and counts its changes, and then an apply, which writes them.
 
 import type { Board } from '../../lanes/board.js';
+import { isRenewalDue, noteStagedRows } from '../../model/bare-rows.js';
+import type { Plan, TablePlan } from '../../model/plan.js';
 import { addAlerts, addWarnings, maxDeletePercentOf, noteLostRows } from '../../model/record.js';
+import type { OpenCycle } from '../../model/run.js';
 import { isAbandoning, type Pass, type RunRequest, storedAs } from '../../model/run.js';
 import type { SyncOptions } from '../../model/spec.js';
 import type { Cycle } from '../../model/status-schema.js';
@@ -16,9 +19,10 @@ import { allBut, endWith, inTurn, nameAt, readPlan, takeFinished } from '../comm
 import { abandonPass, openPass, type PassDefinition } from '../common/pass.js';
 import { adoptGrowths } from '../plan/apply-schema.js';
 import { failuresInScope, findDrift, haltedTables } from '../plan/drift.js';
+import { findExpiring } from '../plan/expiring-tables.js';
 import { splitGrownTables } from '../split/split.js';
 import { applyChanges } from './apply.js';
-import { closeCycle, markSynced, outcomeOfCycle, summariseCycle } from './cycle-summary.js';
+import { closeCycle, outcomeOfCycle } from './cycle-summary.js';
 import { countChanges, hasChanges, stageScan } from './scan.js';
 
 export const sync: Operation<Extract<RunRequest, { kind: 'sync' }>> = {
@@ -70,6 +74,10 @@ async function openCycle(context: RunContext, options: SyncOptions, only?: numbe
   const skips = [...haltedTables(drift), ...(only ? allBut(plan, only) : [])];
   const scansAll = options.full ? 'A full scan was asked for' : undefined;
   const { reading, note } = await planReading(context, { purpose: 'cycle', skips, scansAll });
+  // A sync by key sees too few of a table's rows to renew them all.
+  const isRenewed = (table: TablePlan, position: number): boolean =>
+    !skips.includes(position) && !reading?.keyed[position] && isRenewalDue(context.record, table);
+  const renews = [...plan.tables.keys()].filter((position) => isRenewed(plan.tables[position]!, position));
   return (record) => {
     note(record);
     const scanPass = openPass(record, 'scan', skips).number;
@@ -83,6 +91,7 @@ async function openCycle(context: RunContext, options: SyncOptions, only?: numbe
       notes,
       isPartial,
       reading,
+      renews,
     };
     addWarnings(record, warnings);
     addAlerts(record, dropped);
@@ -91,35 +100,64 @@ async function openCycle(context: RunContext, options: SyncOptions, only?: numbe
 }
 
 async function closeScan(context: RunContext, scan: Board): Promise<Transition> {
-  const { request, progress } = context.record.run;
-  const open = progress.cycle!;
   const plan = await readPlan(context);
-  const failures = await failuresInScope(context, plan, scan);
-  const applies: number[] = [];
-  const problems = [...open.problems];
-  for (const [position, table] of scan.tables.entries()) {
-    const name = nameAt(plan, position);
-    const { deletes, snapshotRows } = sumCounts(table.totals);
-    const rows = Math.max(snapshotRows, open.reading?.keyed[position]?.rows ?? 0);
-    const mostPercent = maxDeletePercentOf(context.record, name, open.options.maxDeletePercent);
-    const objection = guardDeletes(name, { deletes, rows }, mostPercent, request.kind);
-    if (failures.inScope.has(position))
-      problems.push(
-        advise`${name} could not be read in full, so it was left as it is (${failures.inScope.get(position)!}); ${runCommand('sync')} again.`,
-      );
-    else if (failures.all.has(position)) continue;
-    else if (objection) problems.push(advise`${objection}. The table was left as it is.`);
-    else if (hasChanges(table.totals)) applies.push(position);
-  }
+  const noteRows: Transition = (record) =>
+    noteStagedRows(
+      record,
+      plan,
+      scan.tables.map(({ totals }) => totals),
+    );
+  const record = { ...context.record };
+  noteRows(record);
+  const { cycle, applies } = await judgeScan({ ...context, record }, plan, scan);
+  if (applies.length === 0 || cycle.options.dryRun) return inTurn(noteRows, closeCycle(cycle, plan, { scan }));
+  return inTurn(noteRows, (stored) => {
+    stored.run.progress.cycle = cycle;
+    stored.hasApplied = true;
+    openPass(stored, 'apply', allBut(plan, applies));
+  });
+}
 
-  const cycle = { ...open, problems };
-  if (applies.length === 0 || cycle.options.dryRun)
-    return inTurn(markSynced(cycle, plan, scan), closeCycle(summariseCycle(cycle, plan, scan)));
-  return (record) => {
-    record.run.progress.cycle = cycle;
-    record.hasApplied = true;
-    openPass(record, 'apply', allBut(plan, applies));
-  };
+/** Decides for each table whether its changes are written, and whether its deletes are. */
+async function judgeScan(
+  context: RunContext,
+  plan: Plan,
+  scan: Board,
+): Promise<{ cycle: OpenCycle; applies: number[] }> {
+  const { record } = context;
+  const open = record.run.progress.cycle!;
+  const failures = await failuresInScope(context, plan, scan);
+  const found = scan.tables.map(({ totals }) => sumCounts(totals));
+  const rowsOf = (position: number): number =>
+    Math.max(found[position]!.snapshotRows, open.reading?.keyed[position]?.rows ?? 0);
+  const losses = found.flatMap(({ bareDeletes, deletes }, position) =>
+    bareDeletes > 0 ? [{ position, isAllGone: deletes >= rowsOf(position) }] : [],
+  );
+  const expiring = await findExpiring(context, plan, losses);
+
+  const applies: number[] = [];
+  const guarded: number[] = [];
+  const problems = [...open.problems];
+  for (const [position, counts] of found.entries()) {
+    const name = nameAt(plan, position);
+    const failure = failures.inScope.get(position);
+    if (failure !== undefined)
+      problems.push(
+        advise`${name} could not be read in full, so it was left as it is (${failure}); ${runCommand('sync')} again.`,
+      );
+    if (failures.all.has(position)) continue;
+
+    const deletes = counts.deletes - (expiring.includes(position) ? counts.bareDeletes : 0);
+    const mostPercent = maxDeletePercentOf(record, name, open.options.maxDeletePercent);
+    const objection = guardDeletes(name, { deletes, rows: rowsOf(position) }, mostPercent, record);
+    const hasWork = objection ? counts.inserts + counts.updates > 0 : hasChanges(counts);
+    if (hasWork) applies.push(position);
+    if (!objection) continue;
+    guarded.push(position);
+    const rest = hasWork ? 'Its inserts and updates are not held back.' : 'The table was left as it is.';
+    problems.push(advise`${objection}. ${rest}`);
+  }
+  return { cycle: { ...open, problems, expiring, guarded }, applies };
 }
 
 async function closeApply(context: RunContext, board: Board, pass: Pass): Promise<Transition> {
@@ -140,9 +178,8 @@ async function closeApply(context: RunContext, board: Board, pass: Pass): Promis
   }
 
   const [scan, apply] = await Promise.all([files.readWholeBoard(cycle.scanPass), files.readWholeBoard(storedAs(pass))]);
-  const close = closeCycle(summariseCycle(cycle, plan, scan!, apply));
+  const close = closeCycle(cycle, plan, { scan: scan!, apply }, isAbandoning(pass));
   return (stored) => {
-    if (!isAbandoning(pass)) markSynced(cycle, plan, scan!, apply)(stored);
     for (const position of failures.inScope.keys()) noteLostRows(stored, nameAt(plan, position));
     stored.spentPasses.push(pass.number, storedAs(pass));
     close(stored);

@@ -2,15 +2,20 @@ import type { Differences, MigrationFiles } from '../../documents/migration-file
 import { decodeKey, encodeKey } from '../../model/unit.js';
 import { Document } from '../../store/document.js';
 
+export const BARE_KINDS = ['extra', 'missing'] as const;
+export type BareKind = (typeof BARE_KINDS)[number];
+
 const LISTS_AT_ONCE = 20;
 // Each batch of a repair rewrites its range's snapshot, so it takes about this many keys.
 const KEYS_IN_A_BATCH = 10_000;
 
-/** Keys that a verification found to differ, kept by their range of the source until its repair takes them. */
+/** Keys that a verification found to differ, kept by their range of the source until a later pass takes them. */
 export class DifferenceLists {
   constructor(
     private readonly files: MigrationFiles,
     private readonly table: number,
+    /** For the bare keys of one kind, which are listed apart from the keys to repair. */
+    private readonly bare?: BareKind,
   ) {}
 
   /** Written again under the same `name`, a list replaces the earlier one. */
@@ -36,6 +41,7 @@ export class DifferenceLists {
   }
 
   private folderOf(pass: number, range: number): string {
-    return this.files.scanFolder(pass, { table: this.table, range });
+    const folder = this.files.scanFolder(pass, { table: this.table, range });
+    return this.bare ? `${folder}-bare-${this.bare}` : folder;
   }
 }

@@ -3,6 +3,7 @@ import type { LayoutColumn } from '../../cql/rows/layout.js';
 import { displayName, isKey } from '../../cql/schema.js';
 import { isCounter } from '../../cql/types.js';
 import { type Ability, lackedIn } from '../../model/abilities.js';
+import { bareRowsOf, bareRowTtlOf, describeTtl } from '../../model/bare-rows.js';
 import type { Plan, TablePlan } from '../../model/plan.js';
 import type { MigrationRecord } from '../../model/record.js';
 import type { OpenVerification } from '../../model/run.js';
@@ -36,7 +37,11 @@ export async function listNotCompared(
   if (scope.wasInterrupted)
     notes.push('The verification was interrupted. Rows compared before that were not compared again.');
   for (const table of scope.compared)
-    notes.push(...describeShape(table), ...(await describeHiddenTimes(table, target, lackedIn(record.abilities))));
+    notes.push(
+      ...describeShape(table),
+      ...describeBareRowTtls(record, table),
+      ...(await describeHiddenTimes(table, target, lackedIn(record.abilities))),
+    );
   return notes;
 }
 
@@ -57,6 +62,15 @@ export async function describeEarlierProof(
   return [
     direct,
     `In ${expiring.join(', ')}, rows that expiry alone has since left with a key and no cell. Such a row may be on one side only.`,
+  ];
+}
+
+function describeBareRowTtls(record: Readonly<MigrationRecord>, table: TablePlan): string[] {
+  const name = displayName(table.source);
+  if (!(name in bareRowsOf(record).writtenAt)) return [];
+  const given = describeTtl(bareRowTtlOf(record, table));
+  return [
+    `The TTLs of the rows with no cell in ${name}, which CQL does not give. cqlferry writes such rows with ${given}.`,
   ];
 }
 

@@ -6,7 +6,14 @@ import { type Board, type BoardTable, failuresByTable } from '../../lanes/board.
 import type { Plan, TablePlan } from '../../model/plan.js';
 import type { OpenVerification } from '../../model/run.js';
 import type { DifferenceSample, VerifyReport } from '../../model/status-schema.js';
-import { differencesFound, differencesLeft, MAX_SAMPLES_PER_TABLE, sumCounts } from '../../model/tally.js';
+import type { Tally } from '../../model/tally.js';
+import {
+  differencesFound,
+  differencesLeft,
+  MAX_SAMPLES_PER_TABLE,
+  sumCounts,
+  withoutZeros,
+} from '../../model/tally.js';
 import { expiryToleranceOf } from '../../model/time-policy.js';
 import type { Advised } from '../../support/advice.js';
 import { advise, command, commandLine, distinct, type Message, runCommand } from '../../support/advice.js';
@@ -18,6 +25,7 @@ import { type Drift, findDrift } from '../plan/drift.js';
 import { checkClusters } from '../plan/pins.js';
 import { SchemaReader } from '../plan/select-tables.js';
 import { findUntravelledSchema } from '../plan/untravelled-schema.js';
+import { withoutExplained } from './bare-keys.js';
 import { describeEarlierProof, listNotCompared } from './not-compared.js';
 import { allowedRepairs, countToRepair, isToBeRepaired } from './repairing/repairer.js';
 import { strategyOf } from './strategy.js';
@@ -25,7 +33,14 @@ import { strategyOf } from './strategy.js';
 export interface VerifiedBoards {
   digested?: Board;
   compared: Board;
+  explained?: Board;
   repaired?: Board;
+}
+
+/** Nothing counts as explained in a table of which a key may have been passed over. */
+export function explainedIn({ explained }: VerifiedBoards, position: number): Tally {
+  const table = explained?.tables[position];
+  return sumCounts(isSweptWhole(table) && !failuresByTable(explained!).has(position) ? table.totals : undefined);
 }
 
 export function gapsOf({ growths, stopped }: Drift): Message[] {
@@ -135,15 +150,24 @@ function tableReport(
   name: string,
   position: number,
   verification: OpenVerification,
-  boards: { compared: Board; repaired?: Board },
+  boards: VerifiedBoards,
 ): VerifyReport['tables'][number] {
   const keyed = verification.reading?.keyed[position];
   const [compared, repaired] = [boards.compared.tables[position]!, boards.repaired?.tables[position]];
-  const [found, fixed] = [sumCounts(compared.totals), sumCounts(repaired?.totals)];
+  const [all, explained, fixed] = [
+    sumCounts(compared.totals),
+    explainedIn(boards, position),
+    sumCounts(repaired?.totals),
+  ];
+  // A bare key that outlasts its repair was not cqlferry's alone.
+  const unexplained = countToRepair(withoutExplained(all, explained), verification, position);
+  const found = withoutExplained(all, explained, Math.max(0, fixed.hidden + fixed.unrepaired - unexplained));
+  const { expiredBareRows, leftoverKeys, endedKeys, oneSidedWrites } = found;
   // A row that was listed twice must not make up for one that is still wrong.
   const mostRepaired = Math.max(0, countToRepair(found, verification, position) - fixed.hidden - fixed.unrepaired);
-  const extraDeleted = Math.min(fixed.extraDeleted, mostRepaired);
-  const samples = new Map([...(compared.samples ?? []), ...(repaired?.samples ?? [])].map((each) => [each.key, each]));
+  const extraDeleted = Math.min(fixed.extraDeleted, mostRepaired, found.extra);
+  const sampled = [compared, boards.explained?.tables[position], repaired].flatMap((table) => table?.samples ?? []);
+  const samples = new Map(sampled.map((each) => [each.key, each]));
   // What the repair took up is shown with its outcome, or not at all.
   const allowed = allowedRepairs(verification, position);
   const lacksOutcome = ({ kind, outcome }: DifferenceSample): boolean =>
@@ -163,6 +187,7 @@ function tableReport(
     applicationWritetimes: found.applicationWritetimes,
     liftedWritetimes: found.liftedWritetimes,
     delayedExpiries: found.delayedExpiries,
+    ...withoutZeros({ expiredBareRows, leftoverKeys, endedKeys, oneSidedWrites }),
     restsOn: keyed && { ...keyed.basis!, changedPartitions: keyed.partitions },
     samples: [...samples.values()].filter((sample) => !lacksOutcome(sample)).slice(0, MAX_SAMPLES_PER_TABLE),
   };
@@ -185,7 +210,9 @@ export function markVerified(
       const name = displayName(table.source);
       const result = results.get(name);
       if (!result) continue;
-      const differences = differencesFound(result);
+      // Bare keys that were counted apart may have been deleted, so a cycle must read them again too.
+      const { expiredBareRows = 0, leftoverKeys = 0, endedKeys = 0 } = result;
+      const differences = differencesFound(result) + expiredBareRows + leftoverKeys + endedKeys;
       const rows = reading?.keyed[position]?.rows ?? Math.max(result.rowsCompared, result.rowsOnTarget ?? 0);
       if (differences > 0) delete changes.verified[name];
       if (!reading || !whole.has(position) || differences > mostKeysFor(table, rows)) continue;

@@ -1,15 +1,17 @@
 // A verification is a pass that compares both sides and, if asked, one that repairs what it found.
 // Where the two sides order rows differently, a pass that takes their digests comes first.
+// Where it finds keys with no cell on one side, a pass that explains those comes before the repair.
 
+import { displayName } from '../../cql/schema.js';
 import { type Board, failuresByTable } from '../../lanes/board.js';
 import { addAlerts, type MigrationRecord, maxDeletePercentOf, noteLostRows, noteVerified } from '../../model/record.js';
 import type { OpenVerification, Outcome, Pass, RunRequest, Stage } from '../../model/run.js';
-import { isAbandoning, storedAs } from '../../model/run.js';
+import { isAbandoning, passesOf, storedAs } from '../../model/run.js';
 import type { VerifyOptions } from '../../model/spec.js';
 import type { Verification, VerifyReport } from '../../model/status-schema.js';
 import { differencesLeft, sumCounts } from '../../model/tally.js';
 import { expiryToleranceOf } from '../../model/time-policy.js';
-import type { DigestState, RepairState, VerifyState } from '../../model/unit.js';
+import type { DigestState, ExplainState, RepairState, VerifyState } from '../../model/unit.js';
 import { type Advised, advise, joinMessages, option } from '../../support/advice.js';
 import { PermanentError, UsageError } from '../../support/errors.js';
 import { sleep } from '../../support/time.js';
@@ -19,17 +21,21 @@ import type { Operation, RunContext, StageRun, Stages, Transition } from '../com
 import { allBut, endWith, finishStage, nameAt, readPlan, takeFinished } from '../common/operation.js';
 import { abandonPass, openPass, type PassDefinition } from '../common/pass.js';
 import { findDrift, haltedTables } from '../plan/drift.js';
+import { findExpiring } from '../plan/expiring-tables.js';
 import { splitGrownTables } from '../split/split.js';
+import { explainRange, withoutExplained } from './bare-keys.js';
 import { BY_DIGESTS, digestRange } from './comparing/by-digests.js';
 import { digestUnitCount } from './digests/digest-buckets.js';
-import { buildProof, gapsOf, markVerified, type VerifiedBoards } from './proof.js';
+import { buildProof, explainedIn, gapsOf, markVerified, type VerifiedBoards } from './proof.js';
 import { repairRange } from './repair-range.js';
 import { countToRepair } from './repairing/repairer.js';
 import { methodOf, openJudge, strategyOf } from './strategy.js';
 import { verifyRange } from './verify-range.js';
 
 export const verify: Operation<Extract<RunRequest, { kind: 'verify' }>> = {
-  async check({ record }, { options }) {
+  async check(context, { options }) {
+    const { record } = context;
+    if (options.sourceWins) await requireLiftableWritetimes(context);
     if (options.changed && options.sample < 100)
       throw new UsageError(
         advise`Give either ${option('verify', 'changed')} or ${option('verify', 'sample')}, not both.`,
@@ -62,6 +68,13 @@ export const VERIFY: PassDefinition<VerifyState> = {
   steps: { verify: verifyRange },
   unitsOf: (table, position, progress) => methodOf(progress.verification!, table, position).unitsOf(table),
   close: closeComparing,
+};
+
+export const EXPLAIN: PassDefinition<ExplainState> = {
+  newState: () => ({ counts: {} }),
+  firstStep: 'compare',
+  steps: { compare: explainRange },
+  close: async (context) => openRepairOrConclude(context, await readBoards(context)),
 };
 
 export const REPAIR: PassDefinition<RepairState> = {
@@ -132,6 +145,14 @@ async function openVerification(
   };
 }
 
+async function requireLiftableWritetimes(context: RunContext): Promise<void> {
+  const fixed = (await readPlan(context)).tables.find(({ shape }) => shape.writetime !== undefined);
+  if (!fixed || !context.record.spec.writetime) return;
+  throw new UsageError(
+    advise`${displayName(fixed.source)} has a fixed writetime, so nothing can be written above the target's; leave out ${option('verify', 'source-wins')}.`,
+  );
+}
+
 export function outcomeOf({ equal, gaps }: Advised<Verification>): Outcome {
   return { exitCode: equal ? 0 : 1, error: joinMessages(gaps ?? []) || undefined };
 }
@@ -146,27 +167,52 @@ async function closeDigests(_context: RunContext, board: Board, pass: Pass): Pro
 }
 
 async function closeComparing(context: RunContext, board: Board): Promise<Transition> {
+  const failures = failuresByTable(board);
+  const found = board.tables.map(({ totals }) => sumCounts(totals));
+  const hasBareKeys = (position: number): boolean => found[position]!.bareExtra + found[position]!.bareMissing > 0;
+  const positions = [...found.keys()].filter((position) => hasBareKeys(position) && !failures.has(position));
+  if (positions.length === 0) return openRepairOrConclude(context, await readBoards(context, board));
+
+  const plan = await readPlan(context);
+  const losses = positions.map((position) => ({ position, isAllGone: found[position]!.rowsCompared === 0 }));
+  const expiring = await findExpiring(context, plan, losses);
+  return (record) => {
+    const explainPass = openPass(record, 'explain', allBut(plan, positions)).number;
+    Object.assign(record.run.progress.verification!, { explainPass, expiring });
+  };
+}
+
+async function readBoards({ record, files }: RunContext, compared?: Board): Promise<VerifiedBoards> {
+  const { digestPass, verifyPass, explainPass } = record.run.progress.verification!;
+  const read = async (pass?: number): Promise<Board | undefined> =>
+    pass === undefined ? undefined : files.readWholeBoard(pass);
+  const [digested, explained] = await Promise.all([read(digestPass), read(explainPass)]);
+  return { digested, explained, compared: compared ?? (await read(verifyPass))! };
+}
+
+async function openRepairOrConclude(context: RunContext, boards: VerifiedBoards): Promise<Transition> {
   const open = context.record.run.progress.verification!;
   const { options } = open;
   const plan = await readPlan(context);
-  const failures = failuresByTable(board);
+  const failures = failuresByTable(boards.compared);
   const repairs: number[] = [];
   const verification: OpenVerification = { ...open, gaps: [...open.gaps], guarded: [] };
-  for (const [position, table] of board.tables.entries()) {
+  for (const [position, table] of boards.compared.tables.entries()) {
     if (failures.has(position)) continue;
     const counts = sumCounts(table.totals);
+    const { extra } = withoutExplained(counts, explainedIn(boards, position));
     const name = nameAt(plan, position);
     const rows = Math.max(counts.rowsOnTarget, open.reading?.keyed[position]?.rows ?? 0);
-    const losses = { deletes: options.deleteExtra ? counts.extra : 0, rows };
+    const losses = { deletes: options.deleteExtra ? extra : 0, rows };
     const mostPercent = maxDeletePercentOf(context.record, name, options.maxDeletePercent);
-    const objection = guardDeletes(name, losses, mostPercent, context.record.run.request.kind);
+    const objection = guardDeletes(name, losses, mostPercent, context.record);
     if (objection) {
       verification.gaps.push(advise`${objection}.`);
       verification.guarded.push(position);
     }
     if (countToRepair(counts, verification, position) > 0) repairs.push(position);
   }
-  if (repairs.length === 0) return conclude(context, verification, { compared: board });
+  if (repairs.length === 0) return conclude(context, verification, boards);
   return (record) => {
     record.run.progress.verification = verification;
     record.hasApplied = true;
@@ -194,14 +240,13 @@ async function closeRepair(context: RunContext, board: Board, pass: Pass): Promi
     };
   }
 
-  const [compared, repaired] = await Promise.all([
-    files.readWholeBoard(verification.verifyPass),
-    files.readWholeBoard(storedAs(pass)),
-  ]);
   // One that an earlier request gave up has no verdict.
   const close = progress.isInherited
     ? closeVerification
-    : await conclude(context, verification, { compared: compared!, repaired });
+    : await conclude(context, verification, {
+        ...(await readBoards(context)),
+        repaired: await files.readWholeBoard(storedAs(pass)),
+      });
   return (stored) => {
     for (const position of failures.keys()) noteLostRows(stored, nameAt(plan, position));
     stored.spentPasses.push(pass.number, storedAs(pass));
@@ -215,9 +260,7 @@ async function conclude(
   boards: VerifiedBoards,
 ): Promise<Transition> {
   const { record, files } = context;
-  const { digestPass } = verification;
-  const digested = digestPass === undefined ? undefined : await files.readWholeBoard(digestPass);
-  const { report, whole } = await buildProof(context, verification, { ...boards, digested });
+  const { report, whole } = await buildProof(context, verification, boards);
   const mark = markVerified(verification, await readPlan(context), report, whole);
   await files.verifyReport(record.run.number).write(report);
   return (stored) => {
@@ -239,8 +282,8 @@ function noteTiming(record: MigrationRecord, { startedAt, finishedAt }: Advised<
 
 function closeVerification(record: MigrationRecord): void {
   const { progress } = record.run;
-  const { verifyPass, digestPass, wasInterrupted } = progress.verification!;
-  record.spentPasses.push(verifyPass, ...(digestPass ? [digestPass] : []));
+  const { wasInterrupted } = progress.verification!;
+  record.spentPasses.push(...passesOf(progress.verification!));
   progress.verification = undefined;
   finishStage(record, wasInterrupted ? 'interrupted verification' : 'verification');
 }

@@ -6,7 +6,9 @@ import type { LiveRange } from '../../sources/common/source.js';
 import { sumOf } from '../../support/sum.js';
 import { KeyLists } from '../changes/key-lists.js';
 import type { UnitTask } from '../common/pass.js';
-import { DifferenceLists } from './difference-lists.js';
+import { COUNTER_OF_BARE } from './bare-keys.js';
+import type { BareKind } from './difference-lists.js';
+import { BARE_KINDS, DifferenceLists } from './difference-lists.js';
 import type { Suspect } from './judging/judge.js';
 import { isToBeRepaired } from './repairing/repairer.js';
 import { methodOf, openJudge } from './strategy.js';
@@ -33,11 +35,16 @@ export async function verifyRange(task: UnitTask<VerifyState>): Promise<'verify'
   for await (const look of method.search({ task, judge, from, percent: options.sample })) {
     const confirmed = await judge.confirm(look.suspects, look.counts);
     const toRepair = confirmed.filter(({ finding }) => isToBeRepaired(finding.kind, options));
-    await listForRepair(task, judge.source, toRepair);
+    await listByRange(task, judge.source, toRepair);
     await listForRecheck(task, confirmed);
+    const bare = (kind: BareKind): Suspect[] =>
+      confirmed.filter(({ isBare, finding }) => isBare && finding.kind === kind);
+    for (const kind of BARE_KINDS) await listByRange(task, judge.source, bare(kind), kind);
 
     for (const { finding } of confirmed) counts[COUNTER_OF_KIND[finding.kind]]++;
-    const sampled = confirmed.slice(0, MAX_SAMPLES_PER_TABLE);
+    for (const kind of BARE_KINDS) counts[COUNTER_OF_BARE[kind]] += bare(kind).length;
+    // Bare keys are sampled once the snapshot has failed to explain them.
+    const sampled = confirmed.filter(({ isBare }) => !isBare).slice(0, MAX_SAMPLES_PER_TABLE);
     addSamples(
       state,
       sampled.map(({ key, finding }) => ({ ...finding, key: shaper.describeKey(key), outcome: 'found' })),
@@ -65,9 +72,9 @@ async function listForRecheck(task: UnitTask, suspects: Suspect[]): Promise<void
   await new KeyLists(files.changes, reading.round, unit.table).addDiffering(nameOfList(task), keys);
 }
 
-async function listForRepair(task: UnitTask, source: LiveRange, suspects: Suspect[]): Promise<void> {
+async function listByRange(task: UnitTask, source: LiveRange, suspects: Suspect[], bare?: BareKind): Promise<void> {
   const { pass, unit, files } = task;
-  const differences = new DifferenceLists(files, unit.table);
+  const differences = new DifferenceLists(files, unit.table, bare);
   const byRange = new Map<number, Buffer[][]>();
   for (const { key } of suspects) {
     const range = source.rangeOf(key)!;

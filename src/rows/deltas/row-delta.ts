@@ -13,6 +13,8 @@ export interface RowDelta {
   change?: RowChange;
   /** True when the change takes something away, and so needs a second read of the source. */
   removes: boolean;
+  /** True when it writes the same cells again, to renew a TTL that was made up. */
+  isRenewal?: boolean;
   /** What the next snapshot has to remember once the change is on the target. */
   note?: RowNote;
   /** The cells of the change that one of cqlferry's own tombstones might hide. */
@@ -93,7 +95,9 @@ function markerFor(
   if (isAsBefore && !rewrites) return undefined;
   // It has to outrank whichever marker or tombstone was written last.
   const aboveLast = highWater === undefined || isAsBefore ? undefined : highWater + 1n;
-  return { ...marker, writetime: highest(marker.writetime, aboveLast, floors.get(WHOLE_ROW))! };
+  // A bare row's last marker may have been lifted. At the same writetime the later expiry wins.
+  const atLast = row.columns.size === 0 ? highWater : undefined;
+  return { ...marker, writetime: highest(marker.writetime, aboveLast, atLast, floors.get(WHOLE_ROW))! };
 }
 
 /** Nothing that cqlferry wrote for this key is newer than this. */

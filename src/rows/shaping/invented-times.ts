@@ -1,5 +1,5 @@
 import type { Layout } from '../../cql/rows/layout.js';
-import { type Columns, cellsOf, NEVER, type Row } from '../../cql/rows/row.js';
+import { acceptedTtl, type Columns, cellsOf, NEVER, type Row } from '../../cql/rows/row.js';
 import { isCounter } from '../../cql/types.js';
 import type { InventedTimes } from '../../model/plan.js';
 import { markerOf, withTimes } from '../row-change.js';
@@ -53,7 +53,7 @@ export class TimeInventor {
     let expiresAt = this.rules!.expiry === 'row' ? marker.expiresAt : NEVER;
     // Such a cell was decoded with the time of its reading.
     const readAt = Number(first[0]!.writetime / 1_000_000n);
-    if (readable.size === 0 && this.guessedTtl) expiresAt = readAt + this.guessedTtl;
+    if (readable.size === 0 && this.guessedTtl) expiresAt = readAt + acceptedTtl(this.guessedTtl, readAt);
     return { ...row, columns: new Map([...readable, ...withTimes(untimed, { writetime, expiresAt })]) };
   }
 }

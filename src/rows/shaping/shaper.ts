@@ -77,6 +77,12 @@ export class Shaper {
     return { ...shaped, columns };
   }
 
+  /** True for a source's row whose TTL cqlferry has to make up: it has no cell, or only such as follow the default. */
+  isBare(row: Row): boolean {
+    if (row.isStatic) return false;
+    return row.columns.size === 0 || (this.inventor.guessedTtl !== undefined && this.inventor.hasOnlyUntimed(row));
+  }
+
   /** True for a row that expires and has cells of which nobody has said whether they go with it. */
   isExpiryUnknown(page: RowPage, index: number): boolean {
     const { inventor, table } = this;

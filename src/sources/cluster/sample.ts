@@ -108,6 +108,7 @@ function summarise(ranges: SampledRange[]): TableSample {
     largest,
     sampledRows: sum((sampled) => sampled.total.scannedRows),
     hasUnknownExpiry: ranges.some((sampled) => sampled.hasUnknownExpiry),
+    hasBareRows: ranges.some((sampled) => sampled.hasBareRows),
     anyRow: ranges.find((sampled) => sampled.anyRow)?.anyRow,
   };
 }

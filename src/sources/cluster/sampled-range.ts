@@ -4,6 +4,7 @@ import { keyId } from '../../cql/reading/lookup.js';
 import { PageSizer, type ScannedPage, scanRange } from '../../cql/reading/scan.js';
 import { boundsOf, type Ring, routingKey, type TokenRange } from '../../cql/ring.js';
 import type { RowPage } from '../../cql/rows/page.js';
+import { isBareRow } from '../../cql/rows/page.js';
 import { cellsOf, type Row } from '../../cql/rows/row.js';
 import { separateStatics } from '../../cql/rows/statics.js';
 import { isCounter, isList } from '../../cql/types.js';
@@ -26,6 +27,7 @@ export function noAmounts(): Amounts {
 export class SampledRange {
   hasEnded = false;
   hasUnknownExpiry = false;
+  hasBareRows = false;
   rawBytes = 0;
   partitionsBegun = 0;
   anyRow?: Row;
@@ -125,6 +127,7 @@ export class SampledRange {
     }
     if (!passes) return;
     this.hasUnknownExpiry ||= this.shaper.isExpiryUnknown(page, index);
+    this.hasBareRows ||= isBareRow(page, index);
     if (!page.isStatic(index)) this.anyRow ??= this.shaper.toTarget(page.row(index));
     largest.rowBytes = Math.max(largest.rowBytes, bytes);
     largest.partitionRows = Math.max(largest.partitionRows, this.openPartition.rows);

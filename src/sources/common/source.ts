@@ -52,6 +52,7 @@ export interface TableSample {
   anyRow?: Row;
   /** True when a row expires and has cells whose TTL the source does not give. */
   hasUnknownExpiry?: boolean;
+  hasBareRows?: boolean;
 }
 
 export interface Measurement {

@@ -1,7 +1,7 @@
 import { CqlError } from '../../cql/errors.js';
 import type { Row } from '../../cql/rows/row.js';
 import type { RowChange } from '../../rows/row-change.js';
-import { advise, commandLine } from '../../support/advice.js';
+import { advise, command, commandLine } from '../../support/advice.js';
 import { sleep } from '../../support/time.js';
 import { RowRejection } from '../common/pending-row.js';
 import { haveSameValues } from './list-plan.js';
@@ -26,6 +26,8 @@ const LOOKS_AT_UNMOVED_COUNTERS = 3;
 const POSITION_IS_GONE = /out of bound|list which is null/i;
 
 const SWALLOWED = advise`The target takes the write to its counters and does not apply it, as happens to a counter that was once deleted there; copy the table again with ${commandLine('recopy')}`;
+
+const UNMOVED = advise`Its counters had the same values after a write to them as before. An application's increments may have offset the write, or the target's reads may lag; ${command('cutover', { live: true })} corrects counters that are in use`;
 
 /**
  * Brings one row with lists or counters to its wanted state. Their writes depend on what was read, and another writer
@@ -98,8 +100,10 @@ export class Reconciler {
   /** Counters that a confirmed write has not moved get no second one, which would double if the first is only late. */
   private isUnmoved(held: Held): boolean {
     if (!this.planner.isCounterTable || !this.last || !haveSameCounters(held.row, this.last.held.row)) return false;
-    if (++this.unmovedLooks >= LOOKS_AT_UNMOVED_COUNTERS) throw new RowRejection(SWALLOWED);
-    return true;
+    if (++this.unmovedLooks < LOOKS_AT_UNMOVED_COUNTERS) return true;
+    // A deleted counter reads as null. One with a value may have been moved back by another writer.
+    const staysNull = [...this.change.puts.keys()].some((name) => !held.row?.columns.has(name));
+    throw new RowRejection(staysNull ? SWALLOWED : UNMOVED);
   }
 
   /** The wait is random, so that two writers who see the same fault do not both fix it. */

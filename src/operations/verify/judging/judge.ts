@@ -1,6 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { NO_BYTES } from '../../../cql/bytes.js';
 import type { RowLookup } from '../../../cql/reading/lookup.js';
+import type { Layout } from '../../../cql/rows/layout.js';
 import { type Cell, detachedKey, NEVER, newestWritetime, type Row } from '../../../cql/rows/row.js';
 import { LOWEST_SAFE_WRITETIME } from '../../../model/abilities.js';
 import type { Tally } from '../../../model/tally.js';
@@ -22,12 +23,16 @@ export interface Suspect {
   finding: Finding;
   /** Tells whether a later read finds both rows as they were. */
   fingerprint: string;
+  /** True when one side lacks the row, and it is bare on the other. */
+  isBare: boolean;
 }
 
 /** A suspect with what a repair needs to know of both sides. */
 export interface Examined extends Suspect {
   isOnSource: boolean;
   actual?: Row;
+  /** The latest writetime on each side of what differs, where the side gives one. */
+  writetimes: (bigint | undefined)[];
 }
 
 const CONCURRENT_READS = 32;
@@ -75,7 +80,11 @@ export class Judge {
     const confirmed: Suspect[] = [];
     // Rows may be large, so none is kept.
     const read = (some: Buffer[][]): Promise<Suspect[]> =>
-      this.readEach(some, ({ key, finding, fingerprint }) => ({ key, finding, fingerprint }), allowances);
+      this.readEach(
+        some,
+        ({ key, finding, fingerprint, isBare }) => ({ key, finding, fingerprint, isBare }),
+        allowances,
+      );
     let open = await read(keys);
     for (const pause of PAUSES_MS) {
       if (open.length === 0) break;
@@ -114,7 +123,16 @@ export class Judge {
     const { finding, allowance } = compareRows(source, actual, this.expectations);
     if (allowance && allowances) allowances[allowance]++;
     if (!finding || (finding.kind === 'extra' && (await this.isOutOfScope(key, actual!)))) return undefined;
-    return { key, finding, fingerprint: fingerprintOf(source, actual), isOnSource: source !== undefined, actual };
+    const isBare = source
+      ? !actual && !source.isStatic && source.columns.size === 0
+      : shaper.isBare(shaper.toSource(actual!));
+    const expected = source && shaper.toTarget(source);
+    const writetimes = [
+      latestWrite(expected, shaper.targetLayout, finding),
+      latestWrite(actual, this.target.layout, finding),
+    ];
+    const fingerprint = fingerprintOf(source, actual);
+    return { key, finding, fingerprint, isBare, isOnSource: source !== undefined, actual, writetimes };
   }
 
   /** A row that the filters leave out on both sides is not this migration's business. */
@@ -124,6 +142,13 @@ export class Judge {
     if (!this.filter.isActive || !this.filter.leavesOut(shaper.toSource(actual), hasOwnTimes)) return false;
     return (await this.source.lookup(false).find(key)) !== undefined;
   }
+}
+
+function latestWrite(row: Row | undefined, layout: Layout, { column }: Finding): bigint | undefined {
+  const differing = [...(row?.columns ?? [])].filter(
+    ([name]) => name === (column ?? name) && layout.column(name)!.timed,
+  );
+  return newestWritetime(differing.flatMap(([, cells]) => cells));
 }
 
 /** Values only: a TTL counts down between reads, and some columns have no writetime. */

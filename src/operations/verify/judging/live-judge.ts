@@ -8,6 +8,7 @@ import { rowOf } from '../../../rows/comparing/row-stream.js';
 import { mapConcurrently, Permits } from '../../../support/concurrency.js';
 import { sleep } from '../../../support/time.js';
 import type { UnitTask } from '../../common/pass.js';
+import type { Examined } from './judge.js';
 import { Judge, type Suspect } from './judge.js';
 
 /** One key on both sides, read at the same time. */
@@ -55,8 +56,11 @@ export class LiveJudge extends Judge {
       const { findings, isBusy } = await this.observe(key);
       if (isBusy && counts) counts.busyCounters++;
       const [finding] = findings;
-      const isExcused = finding?.kind === 'extra' && this.filter.isActive && !(await this.examineOne(key));
-      return finding && !isExcused ? [{ key, finding, fingerprint: '' }] : [];
+      const examined = finding && (await this.examineOne(key));
+      // A row that the filters leave out on both sides shows only here.
+      if (!finding || (finding.kind === 'extra' && this.filter.isActive && !examined)) return [];
+      if (examined && counts && this.isOneSidedWrite(examined)) counts.oneSidedWrites++;
+      return [{ key, finding, fingerprint: '', isBare: examined?.finding.kind === finding.kind && examined.isBare }];
     });
     return lasting.flat();
   }
@@ -65,10 +69,9 @@ export class LiveJudge extends Judge {
     return this.hasCounters ? this.observeCounters(key) : this.observeValues(key);
   }
 
-  /** Rows may be large, so few readings are in hand at once. */
   withReading<T>(key: Buffer[], use: (reading: PairReading) => T | Promise<T>): Promise<T> {
     const { shaper } = this.task;
-    return this.permits.run(async () => {
+    return this.inTurn(async () => {
       const from = Date.now();
       const [source, held] = await Promise.all([
         this.source.lookup(true).find(key),
@@ -80,8 +83,20 @@ export class LiveJudge extends Judge {
     });
   }
 
+  /** Rows may be large, so few are in hand at once. */
+  inTurn<T>(work: () => Promise<T>): Promise<T> {
+    return this.permits.run(work);
+  }
+
   findingsIn({ source, actual }: PairReading): Finding[] {
     return findingsByColumn(rowOf(source), actual, this.expectations);
+  }
+
+  /** True when one side has a write from during this run, and the other has none from about that time. */
+  private isOneSidedWrite({ writetimes: [source = 0n, target = 0n] }: Examined): boolean {
+    const [earlier, later] = source < target ? [source, target] : [target, source];
+    const startedAt = BigInt(Date.parse(this.task.record.run.startedAt)) * 1000n;
+    return later >= startedAt && later <= BigInt(Date.now()) * 1000n && later - earlier > BigInt(PATIENCE_MS) * 1000n;
   }
 
   private async observeValues(key: Buffer[]): Promise<Observation> {

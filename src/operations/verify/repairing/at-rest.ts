@@ -1,20 +1,26 @@
+import { isCounterTable } from '../../../model/plan.js';
+import { forEachConcurrently } from '../../../support/concurrency.js';
 import type { UnitTask } from '../../common/pass.js';
 import type { Difference } from '../../ledger/difference.js';
 import type { Intent, LedgerEntry } from '../../ledger/ledger.js';
 import type { SegmentResult, SegmentWork } from '../../snapshot/rewrite.js';
 import { type Examined, Judge, type Suspect } from '../judging/judge.js';
-import { allowedRepairs, type Repairer, resultOf } from './repairer.js';
+import { overrule } from './overrule.js';
+import { allowedRepairs, type Repairer, resultOf, withLiftsOf } from './repairer.js';
+
+// Cells with other values may hide further ones with other times.
+const OVERRULINGS = 2;
+const CONCURRENT_OVERRULINGS = 64;
 
 /** For a table that nothing else writes to. */
 export const REPAIR_AT_REST: Repairer = { write: repairRows };
 
-async function repairRows(
-  task: UnitTask,
-  { differences, tombstones, saveTombstones }: SegmentWork,
-): Promise<SegmentResult> {
+async function repairRows(task: UnitTask, work: SegmentWork): Promise<SegmentResult> {
+  const { differences, tombstones, saveTombstones } = work;
+  const verification = task.record.run.progress.verification!;
   const ledger = task.access.openLedger();
   const judge = await Judge.open(task);
-  const { deleteExtra } = allowedRepairs(task.record.run.progress.verification!, task.unit.table);
+  const { deleteExtra } = allowedRepairs(verification, task.unit.table);
   const entries = new Map<Difference, LedgerEntry>();
 
   const write = async (some: Difference[], seen: Map<Buffer[], Examined>, readAt: number): Promise<void> => {
@@ -48,6 +54,17 @@ async function repairRows(
     await write(bare, remains, secondReadAt);
     const left = byKey(await judge.confirm(bare.map(({ key }) => key)));
     for (const { key } of bare) if (!left.has(key)) after.delete(key);
+  }
+
+  const mayOverrule = verification.options.sourceWins && !isCounterTable(task.table);
+  for (let attempt = 0; mayOverrule && attempt < OVERRULINGS; attempt++) {
+    const lasting = stillDue.filter((each) => after.has(each.key) && entries.get(each)!.rejection === undefined);
+    await forEachConcurrently(lasting, CONCURRENT_OVERRULINGS, async (difference) => {
+      const entry = await overrule(task, judge, difference, work);
+      if (entry) entries.set(difference, keepingRejection(difference, withLiftsOf(entries.get(difference), entry)));
+    });
+    const left = byKey(await judge.confirm(lasting.map(({ key }) => key)));
+    for (const { key } of lasting) if (!left.has(key)) after.delete(key);
   }
 
   const rows = differences.map((difference) => ({

@@ -2,6 +2,7 @@
 // read again just before it is written. Cells keep their writetimes, and so lose to any newer write.
 
 import type { Row } from '../../../cql/rows/row.js';
+import { cellsOf, newestWritetime } from '../../../cql/rows/row.js';
 import type { Finding } from '../../../rows/comparing/compare-rows.js';
 import { cellName, type Lifts, WHOLE_ROW } from '../../../rows/deltas/lifts.js';
 import { mapConcurrently } from '../../../support/concurrency.js';
@@ -11,7 +12,8 @@ import type { LedgerEntry } from '../../ledger/ledger.js';
 import type { SegmentWork } from '../../snapshot/rewrite.js';
 import type { Observation, PairReading } from '../judging/live-judge.js';
 import { KEYS_OBSERVED_AT_ONCE, LiveJudge, PATIENCE_MS } from '../judging/live-judge.js';
-import { type RepairedRow, type Repairer, resultOf } from './repairer.js';
+import { overrule } from './overrule.js';
+import { type RepairedRow, type Repairer, resultOf, withLiftsOf } from './repairer.js';
 
 interface LiveRepair extends SegmentWork {
   task: UnitTask;
@@ -38,16 +40,41 @@ async function repairRow(repair: LiveRepair, staged: Difference): Promise<Repair
     : { findings: await judge.withReading(key, (reading) => judge.findingsIn(reading)) };
   const [finding] = seen.findings;
   let entry: LedgerEntry | undefined;
+  const sourceWins = finding !== undefined && !judge.hasCounters && (await doesSourceWin(repair, staged, finding));
+  // A row that only the target has ever had is an application's.
+  const isOthers = (): boolean => seen.findings[0]!.kind === 'extra' && !staged.previous;
   for (let attempt = 0; attempt < ATTEMPTS && seen.findings.length > 0; attempt++) {
-    // A row that only the target has ever had is an application's.
-    if (seen.findings[0]!.kind === 'extra' && !staged.previous) break;
+    const overrules = sourceWins && (attempt > 0 || seen.findings[0]!.kind === 'extra');
+    if (isOthers() && !overrules) break;
     const outlasted = attempt > 0 ? seen.findings : [];
     const write = (reading: PairReading): Promise<LedgerEntry> => writeRow(repair, staged, reading, outlasted);
-    entry = withLiftsOf(entry, await (seen.atRest ? write(seen.atRest) : judge.withReading(key, write)));
-    if (entry.rejection !== undefined) break;
+    const written = overrules
+      ? await judge.inTurn(() => overrule(repair.task, judge, staged, repair))
+      : await (seen.atRest ? write(seen.atRest) : judge.withReading(key, write));
+    if (written) entry = withLiftsOf(entry, written);
+    if (entry?.rejection !== undefined) break;
     seen = await judge.observe(key);
   }
   return { difference: staged, entry, finding, stillDiffers: seen.findings.length > 0 || seen.isBusy === true };
+}
+
+/**
+ * Unless the user says so, a newer write on the target gives way only where it may stem from a race with the copy.
+ * Each side decides a conditional write for itself, so one that met a row which was not yet right can have gone
+ * another way there, however long after the copy.
+ */
+async function doesSourceWin({ task, judge }: LiveRepair, staged: Difference, { kind }: Finding): Promise<boolean> {
+  const { record, shaper, access } = task;
+  if (record.run.progress.verification!.options.sourceWins) return true;
+  const { key, previous } = staged;
+  if (kind === 'extra' && previous) {
+    // The source has deleted the row, and the target still shows a part of the copy, so it has missed that delete.
+    const copiedAt = newestWritetime(cellsOf(shaper.toTarget(previous))) ?? 0n;
+    const showsCopy = ({ actual }: PairReading): boolean =>
+      actual !== undefined && cellsOf(actual).some(({ writetime }) => writetime <= copiedAt);
+    if (await judge.withReading(key, showsCopy)) return true;
+  }
+  return access.hadConditionalWrite(key);
 }
 
 /** `outlasted` has what an earlier write at the source's own writetimes did not repair. */
@@ -82,9 +109,4 @@ function floorsFor(expected: Row | undefined, findings: Finding[], writetime: bi
     for (const cell of cells) floors.set(cellName(name, cell), writetime);
   }
   return floors;
-}
-
-function withLiftsOf(earlier: LedgerEntry | undefined, entry: LedgerEntry): LedgerEntry {
-  if (!earlier?.note?.lifts || !entry.row) return entry;
-  return { ...entry, note: { ...entry.note, lifts: { ...earlier.note.lifts, ...entry.note?.lifts } } };
 }

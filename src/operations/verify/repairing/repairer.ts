@@ -70,3 +70,9 @@ export function countToRepair(counts: Tally, verification: OpenVerification, tab
   const changed = counts.missing + counts.differentValues + counts.differentWritetimes + counts.differentTtls;
   return (repair ? changed : 0) + (deleteExtra ? counts.extra : 0);
 }
+
+/** A row that is written again keeps the lifts of the write before. */
+export function withLiftsOf(earlier: LedgerEntry | undefined, entry: LedgerEntry): LedgerEntry {
+  if (!earlier?.note?.lifts || !entry.row) return entry;
+  return { ...entry, note: { ...entry.note, lifts: { ...earlier.note.lifts, ...entry.note?.lifts } } };
+}
