@@ -46,8 +46,8 @@ export async function keyspaceOfItems(rows, text = (id) => `item ${id}`) {
   return keyspace;
 }
 
-export function stoppedAfterTest(server) {
-  onTestFinished(() => server.stop());
+export function stoppedAfterTest(server, afterTest = onTestFinished) {
+  afterTest(() => server.stop());
   return server;
 }
 
@@ -65,8 +65,8 @@ export async function dualWrites(sides = { source, target }, { afterTest = onTes
   return proxy;
 }
 
-export async function simulator(options = {}, backend = target) {
-  return stoppedAfterTest(await startCosmos(backend.server, { ruPerSecond: 1_000_000, ...options }));
+export async function simulator(options = {}, backend = target, afterTest = onTestFinished) {
+  return stoppedAfterTest(await startCosmos(backend.server, { ruPerSecond: 1_000_000, ...options }), afterTest);
 }
 
 /** The engine in this process. Each call gives the status once its operation has ended. */

@@ -1,5 +1,4 @@
 import type { RowPage } from '../../cql/rows/page.js';
-import { liveAt } from '../../cql/rows/row.js';
 import { displayName } from '../../cql/schema.js';
 import type { Rejections } from '../../documents/migration-files.js';
 import { sumCounts, type Tally } from '../../model/tally.js';
@@ -180,8 +179,9 @@ export class StagedRow implements PendingRow {
   }
 
   change(): RowChange | undefined {
-    const live = liveAt(this.source.row(this.index), nowInSeconds());
-    return live && writeWhole(this.owner.shaper.toTarget(live));
+    const { shaper } = this.owner;
+    const live = shaper.inventor.liveAt(this.source.row(this.index), nowInSeconds());
+    return live && writeWhole(shaper.toTarget(live));
   }
 
   finish(outcome: RowOutcome): void {

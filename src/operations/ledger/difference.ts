@@ -1,5 +1,5 @@
 import type { Layout } from '../../cql/rows/layout.js';
-import { EXPIRY_TOLERANCE_SECONDS, liveAt, type Row } from '../../cql/rows/row.js';
+import { EXPIRY_TOLERANCE_SECONDS, type Row } from '../../cql/rows/row.js';
 import { type Ability, LOWEST_SAFE_WRITETIME } from '../../model/abilities.js';
 import type { Tally } from '../../model/tally.js';
 import type { TimePolicy } from '../../model/time-policy.js';
@@ -52,7 +52,7 @@ export class Difference {
     this.note = old?.note ?? {};
     this.previous = presentRow(old);
     const read = presentRow(scanned);
-    this.current = read && liveAt(read, this.nowSeconds);
+    this.current = read && translation.shaper.inventor.liveAt(read, this.nowSeconds);
   }
 
   /** What it takes to bring the target to `wanted`. A repair writes the whole row. */

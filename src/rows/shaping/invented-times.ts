@@ -1,5 +1,5 @@
 import type { Layout } from '../../cql/rows/layout.js';
-import { acceptedTtl, type Columns, cellsOf, NEVER, type Row } from '../../cql/rows/row.js';
+import { acceptedTtl, type Columns, cellsOf, liveAt, NEVER, type Row } from '../../cql/rows/row.js';
 import { isCounter } from '../../cql/types.js';
 import type { InventedTimes } from '../../model/plan.js';
 import { markerOf, withTimes } from '../row-change.js';
@@ -37,6 +37,13 @@ export class TimeInventor {
 
   hasOnlyUntimed(row: Row): boolean {
     return [...row.columns.keys()].every((name) => this.untimed.has(name));
+  }
+
+  /** The row without what has expired. Cells that expire with their row have gone with its last other cell. */
+  liveAt(row: Row, second: number): Row | undefined {
+    const live = liveAt(row, second);
+    if (!live || this.rules?.expiry !== 'row') return live;
+    return this.hasOnlyUntimed(live) && !this.hasOnlyUntimed(row) ? undefined : live;
   }
 
   /** They share the times of the row's marker, so that the row is one write, and are older than any application's. */
