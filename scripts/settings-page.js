@@ -71,7 +71,7 @@ ${table(syncOptionsSchema)}
 
 ## Cut-over
 
-It takes \`maxDeletePercent\`, \`expiryTolerance\` and \`afterCutover\`, as above.
+It takes \`live\`, to prove the copy under dual writes, and with that \`sourceWins\`. It also takes \`maxDeletePercent\`, \`expiryTolerance\` and \`afterCutover\`, as above.
 
 ## Recopy
 

@@ -24,7 +24,7 @@ export type {
   VerifyRequest,
 } from './model/api.js';
 export type { CheckReport, TrialResult } from './model/check.js';
-export type { Limits, MigrationRequest } from './model/spec.js';
+export type { LimitChanges, Limits, MigrationRequest } from './model/spec.js';
 export type {
   CutoverReport,
   Forecast,

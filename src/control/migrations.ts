@@ -31,8 +31,10 @@ import { type PlanRequest, plan } from './engine/inspections.js';
 import { removeData } from './engine/removal.js';
 import { Jobs } from './jobs.js';
 import { type Decision, endLeftovers, launch } from './launch.js';
-import { parseRequest, requireSameSpec } from './requests/parse-request.js';
+import { applyChanges, changesIn, checkChanges, type TableScope } from './requests/limits.js';
+import { type ParsedRequest, parseRequest, requireSameSpec } from './requests/parse-request.js';
 import {
+  checkOptions,
   type NewRequest,
   resolveTables,
   toCancel,
@@ -84,24 +86,31 @@ export class Migrations implements api.MigrationsApi {
     if (stored && !hasFailedItsChecks(stored))
       return { id, isNew: false, tableCount: 0, tablesWithRows: [], warnings: [] };
     const sides = await this.engine.openSidesOf({ ...request, createdAt: new Date().toISOString() });
+    await checkChanges(changesIn(request), { spec: request.spec, openSides: async () => sides });
     return { id, isNew: true, ...(await previewOf(sides, request.spec)) };
   }
 
   async start(input: spec.MigrationRequest): Promise<MigrationStatus> {
     const request = parseRequest(input);
     const files = this.files(request.id);
+    const changes = await this.checkRequestedChanges(request);
     const { record, hasStarted } = await launch(files, this.launcher, async (stored, owner) => {
       if (stored?.removing === 'all') refuse(stored, 'is being deleted; wait for that to end, or delete it again');
       // One that never got past its checks has changed nothing, so corrected settings may take its place.
       if (!stored || hasFailedItsChecks(stored)) {
         if (stored) await files.store.delete(files.plan.key);
-        return newRecord(request, owner, stored?.run.number);
+        const created = newRecord({ ...request, limits: {} }, owner, stored?.run.number);
+        applyChanges(created, changes);
+        return created;
       }
       requireSameSpec(stored, request);
       if (isActive(stored) || isCopyOver(stored)) return undefined;
       beginRun(stored, toResume(stored), owner);
-      return { ...stored, limits: { ...stored.limits, ...request.limits } };
+      applyChanges(stored, changes);
+      return stored;
     });
+    const isChanging = Object.values(changes).some((value) => value !== undefined);
+    if (!hasStarted && isChanging) await this.change(record.id, (stored) => applyChanges(stored, changes));
     const { run, copy, hold } = record;
     const status = await this.status(record.id, hasStarted || hold === 'paused' ? { run: run.number } : {});
     if (!hasStarted && isCopyOver(record)) status.alreadyDone = true;
@@ -173,12 +182,10 @@ export class Migrations implements api.MigrationsApi {
     return this.status(id);
   }
 
-  async limit(id: string, limits: spec.Limits): Promise<MigrationStatus> {
-    const given = Object.entries(validate(spec.limitsSchema, limits)).filter(([, value]) => value !== undefined);
-    await this.change(id, (record) => {
-      const merged = Object.entries({ ...record.limits, ...Object.fromEntries(given) });
-      record.limits = Object.fromEntries(merged.filter(([, value]) => value !== null));
-    });
+  async limit(id: string, limits: spec.LimitChanges): Promise<MigrationStatus> {
+    const given = validate(spec.limitChangesSchema, limits);
+    const changes = await checkChanges(given, this.scopeOf(await this.files(id).readRecord()));
+    await this.change(id, (record) => applyChanges(record, changes));
     return this.status(id);
   }
 
@@ -246,6 +253,27 @@ export class Migrations implements api.MigrationsApi {
     return started;
   }
 
+  private async checkRequestedChanges(request: ParsedRequest): Promise<spec.LimitChanges> {
+    const changes = changesIn(request);
+    if (!changes.maxDeletePercentByTable && !changes.rowTtls) return changes;
+    const stored = await this.files(request.id).record.read();
+    if (stored && !hasFailedItsChecks(stored)) {
+      requireSameSpec(stored, request);
+      return checkChanges(changes, this.scopeOf(stored));
+    }
+    const openSides = (): Promise<Sides> =>
+      this.engine.openSidesOf({ ...request, createdAt: new Date().toISOString() });
+    return checkChanges(changes, { spec: request.spec, openSides });
+  }
+
+  private scopeOf(record: MigrationRecord): TableScope {
+    return {
+      spec: record.spec,
+      readPlan: () => this.files(record.id).plan.read(),
+      openSides: () => this.engine.openSidesOf(record),
+    };
+  }
+
   private async *allIds(): AsyncGenerator<string> {
     let after: string | undefined;
     do {
@@ -289,6 +317,7 @@ export class Migrations implements api.MigrationsApi {
   }
 
   private runNew(id: string, request: NewRequest): Promise<MigrationStatus> {
+    checkOptions(request);
     return this.run(id, (record) => toStart(record, request));
   }
 

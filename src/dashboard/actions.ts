@@ -26,6 +26,9 @@ export function requestFor(name: string, status: MigrationStatus, filled: Filled
   const changed = filled.isTicked('changed');
   const table = filled.text('table');
   const risk = afterCutover && "The cut-over has passed, so this can undo the application's writes.";
+  const sourceWins = filled.isTicked('sourceWins');
+  const overrule =
+    sourceWins && `Where a difference lasts, what ${source} has is written over what ${target} has, even if that is newer.`;
   switch (name) {
     case 'sync': {
       const body = { ...guards, full: filled.isTicked('full'), deletes: !filled.isTicked('holdsDeletes') };
@@ -38,8 +41,9 @@ export function requestFor(name: string, status: MigrationStatus, filled: Filled
       return run(
         '/verify',
         `Repair ${target} from ${source}?`,
-        { ...guards, changed, repair: true, deleteExtra },
+        { ...guards, changed, repair: true, deleteExtra, sourceWins },
         deletes,
+        overrule,
         risk,
       );
     }
@@ -48,7 +52,7 @@ export function requestFor(name: string, status: MigrationStatus, filled: Filled
       const need = live
         ? 'Every writer must write to both sides.'
         : `Every writer to ${source} must be stopped first.${takes}`;
-      return run('/cutover', `Cut over from ${source} to ${target}?`, { ...guards, live }, need, risk);
+      return run('/cutover', `Cut over from ${source} to ${target}?`, { ...guards, live, sourceWins }, need, overrule, risk);
     }
     case 'resume':
       return run('/resume', `Resume the ${status.operation} from ${source} to ${target}?`);
@@ -65,7 +69,12 @@ export function requestFor(name: string, status: MigrationStatus, filled: Filled
       return { route: '/exclude', body: { tables: [table], undo: name === 'include' } };
     case 'limit': {
       const limits = Object.keys(LIMITS).map((limit) => [limit, filled.number(limit) ?? null]);
-      return { route: '', method: 'PATCH', body: Object.fromEntries(limits) };
+      const body = {
+        ...Object.fromEntries(limits),
+        maxDeletePercentByTable: filled.changesByTable('maxDeletePercentByTable', status.limits.maxDeletePercentByTable),
+        rowTtls: filled.changesByTable('rowTtls', status.rowTtls),
+      };
+      return { route: '', method: 'PATCH', body };
     }
     case 'clean': {
       const question = `Delete the staged data of ${id}, the copy from ${source} to ${target}? Neither database is touched.`;

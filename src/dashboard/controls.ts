@@ -4,19 +4,25 @@ import type { MigrationStatus } from '../model/status-schema.js';
 import { describeWriteStop } from '../presentation/sentences.js';
 import { actionsInError } from '../support/advice.js';
 import { button, type Child, card, html, remark } from './dom.js';
-import { checkbox, choice, field, numberInput } from './inputs.js';
-import { BOXES, BUTTONS, FIELDS } from './page-words.js';
+import { checkbox, choice, field, numberInput, numbersByTableInput } from './inputs.js';
+import { BOXES, BUTTONS, DELETE_LIMITS, FIELDS } from './page-words.js';
 import { isMetered } from './progress-cards.js';
 import { isSafe } from './verdict.js';
 
 export const LIMITS = {
-  maxRuPerSecond: 'Request units a second',
+  maxRuPerSecond: FIELDS['max-ru-per-second'],
   maxSourceRowsPerSecond: 'Source rows a second',
   maxSourceMegabytesPerSecond: 'Source MB a second',
   maxTargetMegabytesPerSecond: 'Target MB a second',
   maxRejectedRows: FIELDS['max-rejected-rows'],
   lanes: 'Lanes',
+  maxDeletePercent: DELETE_LIMITS.all,
 } as const;
+
+const LIMIT_HINTS: Record<string, string> = {
+  lanes: 'Counts from the next run.',
+  maxDeletePercent: 'Percent of a table. Default: 20.',
+};
 
 function form(label: string, ...children: Child[]): HTMLElement {
   return html('form', { 'aria-label': label }, children);
@@ -74,9 +80,10 @@ export function stepsCard(status: MigrationStatus): Child {
   const guards = row(
     field(
       FIELDS['max-delete-percent'],
-      'Percent of a table. Default: 20.',
+      'Percent of a table, for one run. Empty for the stored limit.',
       numberInput('maxDeletePercent', { min: 0, max: 100 }),
     ),
+    checkbox('sourceWins', BOXES['source-wins']),
     html('span', { hidden: !switchedAt }, checkbox('afterCutover', BOXES['after-cutover'])),
     html(
       'span',
@@ -97,12 +104,24 @@ export function stepsCard(status: MigrationStatus): Child {
 
 export function limitsCard(status: MigrationStatus): HTMLElement {
   const inputs = Object.entries(LIMITS).map(([name, label]) => {
-    const hint = name === 'lanes' ? 'Counts from the next run.' : 'Empty for the default.';
+    const hint = LIMIT_HINTS[name] ?? 'Empty for the default.';
     const input = numberInput(name, { min: 0, value: status.limits[name as keyof typeof LIMITS] ?? '' });
     return html('div', { hidden: name === 'maxRuPerSecond' && !isMetered(status) }, field(label, hint, input));
   });
   const apply = html('button', { type: 'submit', 'data-action': 'limit' }, BUTTONS.limit);
-  return card('Limits', form('Limits', html('div', { class: 'columns narrow' }, inputs), row(apply)));
+  const byTable = [
+    field(
+      DELETE_LIMITS.byTable,
+      'Percent that may be deleted, as in shop.jobs=100.',
+      numbersByTableInput('maxDeletePercentByTable', status.limits.maxDeletePercentByTable),
+    ),
+    field(FIELDS['row-ttl'], 'Seconds, as in shop.visits=3600; 0 for none.', numbersByTableInput('rowTtls', status.rowTtls)),
+  ];
+  const fields = [
+    html('div', { class: 'columns narrow' }, inputs),
+    html('div', { class: 'columns', hidden: status.source === 'files' }, byTable),
+  ];
+  return card('Limits', form('Limits', fields, row(apply)));
 }
 
 export function tableActions({ source, exitCode, excludedTables }: MigrationStatus, names: string[]): Child {

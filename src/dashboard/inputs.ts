@@ -14,6 +14,15 @@ export function numberInput(name: string, attributes: Attributes = {}): HTMLElem
   return textInput(name, { type: 'number', step: 'any', ...attributes });
 }
 
+type NumbersByTable = Record<string, number | null>;
+
+/** Holds entries such as `shop.jobs=100`. The browser refuses anything else. */
+export function numbersByTableInput(name: string, numbers?: NumbersByTable | null): HTMLElement {
+  const entries = Object.entries(numbers ?? {}).map(([table, number]) => `${table}=${number}`);
+  const pattern = String.raw`\s*([^\s,=.]+\.[^\s,=.]+=\d+(\.\d+)?([\s,]+|$))*`;
+  return textInput(name, { value: entries.join(', '), pattern, title: 'KEYSPACE.TABLE=NUMBER, with commas between' });
+}
+
 export function checkbox(name: string, label: string): HTMLElement {
   return html('label', { class: 'check' }, html('input', { type: 'checkbox', name }), label);
 }
@@ -45,6 +54,17 @@ export class Filled {
     return this.text(name)
       ?.split(/[\s,]+/)
       .filter(Boolean);
+  }
+
+  /** How a `numbersByTableInput` differs from what it was drawn with. An entry that was removed gives null. */
+  changesByTable(name: string, stored?: NumbersByTable | null): NumbersByTable | undefined {
+    const numbers: NumbersByTable = Object.fromEntries(Object.keys(stored ?? {}).map((table) => [table, null]));
+    for (const entry of this.list(name) ?? []) {
+      const [table = '', number] = entry.split('=');
+      numbers[table] = Number(number);
+    }
+    const changes = Object.entries(numbers).filter(([table, number]) => number !== stored?.[table]);
+    return changes.length > 0 ? Object.fromEntries(changes) : undefined;
   }
 
   isTicked(name: string): true | undefined {

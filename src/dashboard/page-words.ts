@@ -42,6 +42,9 @@ export const FIELDS = {
   'collection-ttl': 'Collections without a TTL',
 } as const;
 
+/** On the Limits card. "Most to delete", among the steps, holds for one run. */
+export const DELETE_LIMITS = { all: 'Delete limit', byTable: 'Single tables’ limits' } as const;
+
 const LABELS: Record<string, string> = { ...BOXES, ...FIELDS };
 
 export function pageWords(action: Action): string {
@@ -51,30 +54,74 @@ export function pageWords(action: Action): string {
   const labels: Record<string, string> = BUTTONS;
   const button =
     labels[isRepair ? 'repair' : undo ? 'include' : action.command] ?? `the command line’s ${action.command}`;
-  const press = button + Object.entries(others).map(settingWords).join('');
+  const settings = Object.entries(others).map(([name, value]) => settingWords(action.command, name, value));
+  const press = button + settings.join('');
   if (table) return `choose ${table} under Tables and press ${press}`;
   return action.form === 'run' ? `press ${press}` : press;
 }
 
-function settingWords([name, value]: [string, unknown]): string {
-  if (value === false) return ` without ${controlOf(name)}`;
-  return ` with ${controlOf(name)} ${value === true ? 'ticked' : `at ${value}`}`;
+function settingWords(command: CommandName, name: string, value: unknown): string {
+  const control = controlOf(command, name, value);
+  if (value === false) return ` without ${control}`;
+  return ` with ${control} ${value === true ? 'ticked' : `at ${value}`}`;
 }
 
 function optionWords({ form, command, options }: Action): string {
   const [name, value] = Object.entries(options)[0]!;
-  const control = controlOf(name);
-  if (command === 'migrate' && name === 'collection-ttl') {
-    const [table = '', collectionTtl = ''] = String(value).split('=');
-    const settings = JSON.stringify({ shapes: { [table]: { collectionTtl } } });
-    return form === 'pass' ? `put ${settings} in ${controlOf('config')}` : `"${collectionTtl}"`;
+  const settings = command === 'migrate' && value !== true && furtherSettings(name, String(value));
+  if (settings) {
+    if (form === 'option' && name === 'collection-ttl') return `"${String(value).split('=')[1] ?? ''}"`;
+    return `${form === 'pass' ? 'put ' : ''}${JSON.stringify(settings)} in “${FIELDS.config}”`;
   }
+  const control = controlOf(command, name, value);
   if (form === 'option') return value === true ? control : `${control} at ${value}`;
   if (value !== true) return `set ${control} to ${value}`;
   return `${name in BOXES ? 'tick' : name in FIELDS ? 'fill in' : 'use'} ${control}`;
 }
 
-function controlOf(name: string): string {
-  if (name === 'target-consistency') return `targetConsistency in ${controlOf('config')}`;
+/** The same as an option of `migrate` for which the form has no field. */
+function furtherSettings(name: string, value: string): object | undefined {
+  const [subject = '', given] = value.split('=');
+  const [keyspace = '', table, ...rest] = subject.split('.');
+  const column = rest.join('.');
+  const shape = (settings: object): object => ({ shapes: { [[keyspace, table].join('.')]: settings } });
+  switch (name) {
+    case 'collection-ttl':
+      return shape({ collectionTtl: given });
+    case 'row-ttl':
+      return shape({ rowTtl: numberIfAny(given) });
+    case 'exclude-column':
+      return shape({ excludeColumns: [column] });
+    case 'rename':
+      if (table === undefined) return { renameKeyspaces: { [keyspace]: given } };
+      return shape(column ? { renameColumns: { [column]: given } } : { table: given });
+    case 'max-delete-percent':
+      return given ? { maxDeletePercentByTable: { [subject]: numberIfAny(given) } } : { maxDeletePercent: numberIfAny(value) };
+    case 'max-ru-per-second':
+      return { maxRuPerSecond: numberIfAny(value) };
+    default:
+      return undefined;
+  }
+}
+
+/** Advice may hold a placeholder, such as SECONDS. */
+function numberIfAny(text = ''): number | string {
+  return /^\d/.test(text) ? Number(text) : text;
+}
+
+/** What the further settings call the options for which the form has no field. */
+const SETTINGS_OF_MIGRATE: Record<string, string> = {
+  'target-consistency': 'targetConsistency',
+  'exclude-column': 'excludeColumns',
+  rename: 'renameKeyspaces or shapes',
+  'row-ttl': 'rowTtl',
+  'max-delete-percent': 'maxDeletePercent',
+  'max-ru-per-second': 'maxRuPerSecond',
+};
+
+function controlOf(command: CommandName, name: string, value: unknown): string {
+  if (command === 'migrate' && name in SETTINGS_OF_MIGRATE) return `${SETTINGS_OF_MIGRATE[name]} in “${FIELDS.config}”`;
+  if (command === 'limit' && name === 'max-delete-percent')
+    return `“${String(value).includes('=') ? DELETE_LIMITS.byTable : DELETE_LIMITS.all}”`;
   return name in LABELS ? `“${LABELS[name]}”` : `the command line’s option “${name}”`;
 }

@@ -52,7 +52,7 @@ export interface MigrationsApi {
   /** Continues the latest operation, and tries failed ranges and rejected rows again. */
   resume(id: string): Promise<MigrationStatus>;
   cancel(id: string): Promise<MigrationStatus>;
-  limit(id: string, limits: spec.Limits): Promise<MigrationStatus>;
+  limit(id: string, limits: spec.LimitChanges): Promise<MigrationStatus>;
   verify(id: string, options?: VerifyRequest): Promise<MigrationStatus>;
   sync(id: string, options?: SyncRequest): Promise<MigrationStatus>;
   cutover(id: string, options?: CutoverRequest): Promise<MigrationStatus>;

@@ -177,6 +177,12 @@ export function rowTtlOf({ spec }: Pick<MigrationRecord, 'spec'>, table: TablePl
   return shapeOf(spec, table.source).rowTtl;
 }
 
+/** By the name that each shape is under. Undefined if no table has one. */
+export function rowTtlsIn({ shapes }: Spec): Record<string, number> | undefined {
+  const given = Object.entries(shapes).flatMap(([name, { rowTtl }]) => (rowTtl === undefined ? [] : [[name, rowTtl]]));
+  return given.length > 0 ? Object.fromEntries(given) : undefined;
+}
+
 export function tablesOwedThroughput({ throughputRaised, throughputRefusals = {}, spec }: MigrationRecord): string[] {
   if (spec.finalThroughput === undefined) return [];
   return [...new Set([...(throughputRaised?.tables ?? []), ...Object.keys(throughputRefusals)])];

@@ -141,6 +141,9 @@ export const migrationRequestSchema = z
         complain('tables', 'an import needs exactly one table');
       if (request.verify || request.syncEvery)
         complain('import', 'files cannot be verified or synced; leave out verify and syncEvery');
+      for (const field of ['maxDeletePercent', 'maxDeletePercentByTable'] as const) {
+        if (request[field] !== undefined) complain(field, 'an import deletes nothing, so leave this out');
+      }
     } else {
       if (!request.source) complain('source', 'name the connection to read from');
       if (request.keyspaces.length + request.tables.length === 0)
@@ -155,7 +158,7 @@ export const migrationRequestSchema = z
 const maxDeletePercent = percent
   .optional()
   .describe(
-    `Largest share of a table's rows to delete, in this run alone. Default: the migration's limit, or ${DEFAULT_MAX_DELETE_PERCENT}.`,
+    `Largest share of a table's rows, in percent, that this run may delete. Left out, the migration's limit holds. Default: ${DEFAULT_MAX_DELETE_PERCENT}.`,
   );
 const sourceWins = z
   .boolean()

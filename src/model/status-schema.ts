@@ -234,6 +234,7 @@ export const migrationStatusSchema = z.object({
   startedAt: time.describe('When the latest operation was last started or resumed.'),
   finishedAt: time.optional(),
   limits: limitsSchema,
+  rowTtls: z.record(z.string(), count).optional().describe('By table, the TTL that was set for rows with no cell.'),
   ...copyCounts,
   progress: z.number().describe('How much of the current phase is done, 0 to 1.'),
   secondsLeft: z.number().optional(),

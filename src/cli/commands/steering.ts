@@ -4,6 +4,7 @@ import type { Command } from 'commander';
 import { excludeOptionsSchema } from '../../model/spec.js';
 import { describeCleaningRisk } from '../../presentation/sentences.js';
 import { addYesFlag, type CommandDefinition, confirm, EXIT } from '../context/context.js';
+import { addDeleteLimitFlag, addRowTtlFlag, byTable, deleteLimitsOf, type TableNumber } from '../flags/by-table.js';
 import { addAppFlag, addLimitFlags, collectList, flagFor, limitsOf } from '../flags/common.js';
 import { withKeyspaces } from '../flags/table-names.js';
 import { nextSteps } from '../following/conclude.js';
@@ -37,11 +38,24 @@ export const cancel: CommandDefinition = {
 };
 
 export const limit: CommandDefinition = {
-  define: (program) =>
-    addLimitFlags(defineSteering(program, 'limit', 'change limits, also while it runs; "none" lifts one')),
+  define(program) {
+    const command = defineSteering(program, 'limit', 'change limits, also while it runs; "none" lifts one');
+    return addRowTtlFlag(addDeleteLimitFlag(addLimitFlags(command)));
+  },
 
   async run(context, id: string) {
-    const status = await (await context.api()).limit(id, limitsOf(context.flags));
+    const { flags } = context;
+    const api = await context.api();
+    const qualified = async (flag: string, numbers: TableNumber[] = []): Promise<TableNumber[]> => {
+      const bare = numbers.flatMap(({ table }) => table ?? []);
+      const names = await withKeyspaces(bare, () => api.status(id), flag);
+      return numbers.map(({ table, value }) => ({ table: table && names[bare.indexOf(table)], value }));
+    };
+    const status = await api.limit(id, {
+      ...limitsOf(flags),
+      ...deleteLimitsOf(await qualified('--max-delete-percent', flags.maxDeletePercent)),
+      rowTtls: byTable(await qualified('--row-ttl', flags.rowTtl)),
+    });
     context.print(status, () => [describeLimits(status)]);
     return EXIT.done;
   },

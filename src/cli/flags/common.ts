@@ -35,7 +35,8 @@ export function withoutUndefined(values: Record<string, unknown>): Record<string
   return pick(values, Object.keys(values));
 }
 
-export const LIMITS = Object.keys(limitsSchema.shape);
+/** The limits that are one number. Those on deletes have a flag of their own. */
+export const LIMITS = Object.keys(limitsSchema.shape).filter((name) => !name.startsWith('maxDeletePercent'));
 
 export function addLimitFlags(command: Command, names = LIMITS): Command {
   for (const name of names) {

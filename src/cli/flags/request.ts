@@ -2,9 +2,10 @@ import type { Command, OptionValues } from 'commander';
 import { readConfigFile } from '../../formats/common/config-file.js';
 import { type MigrationRequest, migrationRequestSchema } from '../../model/spec.js';
 import { UsageError } from '../../support/errors.js';
+import { addDeleteLimitFlag, addRowTtlFlag, deleteLimitsOf } from './by-table.js';
 import { addLimitFlags, collectList, flagFor, limitsOf, pick, toNumber, withoutUndefined } from './common.js';
 import { addSideFlags, type GivenSide, sideOf, tableOf, timesOf } from './connections.js';
-import { addShapeFlags, addToAllTables, applyShapeFlags } from './shapes.js';
+import { addShapeFlags, addToAllTables, applyShapeFlags, withKeyspace } from './shapes.js';
 
 const FIELDS = migrationRequestSchema.shape;
 export const LOAD_FLAGS = ['id', 'throughput', 'finalThroughput', 'autoscale'];
@@ -29,7 +30,7 @@ export function addRequestFlags(command: Command): Command {
     )
     .option('--exclude-table <ks.t>', 'a table to leave out; may be repeated', collectList)
     .option('--config <file>', 'the request as JSON or YAML; flags take precedence');
-  return addShapeFlags(addLoadFlags(command))
+  return addRowTtlFlag(addShapeFlags(addDeleteLimitFlag(addLoadFlags(command))))
     .option('--no-counters', 'leave counter tables out')
     .option('--replication <dc:n>', FIELDS.replication.description!, collectList)
     .addOption(flagFor(FIELDS, 'verify'))
@@ -55,9 +56,17 @@ export async function requestOf(flags: OptionValues): Promise<MigrationRequest> 
     }),
   } as MigrationRequest;
   applyConfNames(request, source, target);
+  addDeleteLimits(request, flags);
   addToAllTables(request, timesOf(target));
   applyShapeFlags(request, flags);
   return request;
+}
+
+function addDeleteLimits(request: MigrationRequest, flags: OptionValues): void {
+  const { maxDeletePercent, maxDeletePercentByTable: percents } = deleteLimitsOf(flags.maxDeletePercent);
+  if (maxDeletePercent !== undefined) request.maxDeletePercent = maxDeletePercent;
+  for (const [table, percent] of Object.entries(percents ?? {}))
+    request.maxDeletePercentByTable = { ...request.maxDeletePercentByTable, [withKeyspace(request, table)]: percent };
 }
 
 function replicationOf(entries: string[]): Record<string, number> {

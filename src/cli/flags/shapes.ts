@@ -1,8 +1,10 @@
 import type { Command, OptionValues } from 'commander';
 import { type TableShape, tableShapeSchema } from '../../model/shape-spec.js';
 import type { MigrationRequest } from '../../model/spec.js';
+import { advise, command } from '../../support/advice.js';
 import { UsageError } from '../../support/errors.js';
 import { validate } from '../../support/validate.js';
+import { byTable } from './by-table.js';
 import { collect, collectList, toNumber, withoutUndefined } from './common.js';
 
 type Shape = NonNullable<MigrationRequest['shapes']>[string];
@@ -45,18 +47,35 @@ export function filtersOfOneTable(flags: OptionValues, table: string): TableShap
   return validate(tableShapeSchema, { ...request.allTables, ...shape });
 }
 
+function onlyKeyspaceOf({ keyspaces = [], tables = [] }: MigrationRequest): string | undefined {
+  const named = new Set([...keyspaces, ...tables.flatMap((table) => table.split('.').slice(0, -1))]);
+  return named.size === 1 ? [...named][0] : undefined;
+}
+
+/** A bare name stands for a table of the request's only keyspace. */
+export function withKeyspace(request: MigrationRequest, table: string): string {
+  if (table.includes('.')) return table;
+  const keyspace = onlyKeyspaceOf(request);
+  if (keyspace === undefined) throw new UsageError(`Name the keyspace too: KEYSPACE.${table}.`);
+  return `${keyspace}.${table}`;
+}
+
 /** The keyspace may be left out where the request has only one, and the table where it has only one. */
-function placeOfColumn({ keyspaces = [], tables = [] }: MigrationRequest, name: string): [string, string] | undefined {
+function placeOfColumn(request: MigrationRequest, name: string): [string, string] | undefined {
+  const { tables = [] } = request;
   const parts = name.split('.');
   if (parts.length >= 3) return [parts.slice(0, 2).join('.'), parts.slice(2).join('.')];
-  const named = new Set([...keyspaces, ...tables.flatMap((table) => table.split('.').slice(0, -1))]);
+  const keyspace = onlyKeyspaceOf(request);
   const table = parts.length === 2 ? parts[0] : tables.length === 1 ? tables[0]!.split('.').at(-1) : undefined;
-  return named.size === 1 && table ? [`${[...named][0]}.${table}`, parts.at(-1)!] : undefined;
+  return keyspace && table ? [`${keyspace}.${table}`, parts.at(-1)!] : undefined;
 }
 
 /** Adds the flags' renames and filters to a request's own. */
 export function applyShapeFlags(request: MigrationRequest, flags: OptionValues): void {
-  const shapeOf = (table: string): Shape => {
+  const shapeOf = (given: string): Shape => {
+    // A file may have the table's shape under its bare name.
+    const bare = given.replace(`${onlyKeyspaceOf(request)}.`, '');
+    const table = request.shapes?.[bare] ? bare : withKeyspace(request, given);
     request.shapes = { ...request.shapes, [table]: { ...request.shapes?.[table] } };
     return request.shapes[table]!;
   };
@@ -91,6 +110,11 @@ export function applyShapeFlags(request: MigrationRequest, flags: OptionValues):
     const [, table, life] =
       /^([^=]+)=(row|none)$/.exec(choice) ?? refuse('--collection-ttl', 'KEYSPACE.TABLE=row or KEYSPACE.TABLE=none');
     shapeOf(table!).collectionTtl = life as 'row' | 'none';
+  }
+  for (const [table, rowTtl] of Object.entries(byTable(flags.rowTtl) ?? {})) {
+    if (rowTtl === null)
+      throw new UsageError(advise`A row TTL is taken back with ${command('limit', { 'row-ttl': `${table}=default` })}.`);
+    shapeOf(table).rowTtl = rowTtl;
   }
 
   const window = withoutUndefined({ from: flags.writtenFrom, to: flags.writtenTo });

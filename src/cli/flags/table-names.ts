@@ -20,7 +20,7 @@ export function oneTableOf({ flags }: Context, side: GivenSide): string | undefi
 }
 
 /** A bare name stands for the one table of the migration that has it, or for one in its only keyspace. */
-export async function withKeyspaces(names: string[], readStatus: () => Promise<MigrationStatus>): Promise<string[]> {
+export async function withKeyspaces(names: string[], readStatus: () => Promise<MigrationStatus>, flag = '--table'): Promise<string[]> {
   if (names.every((name) => name.includes('.'))) return names;
   const known = (await readStatus()).tables.map(({ name }) => name);
   return names.map((name) => {
@@ -28,6 +28,6 @@ export async function withKeyspaces(names: string[], readStatus: () => Promise<M
     const alike = known.filter((each) => each.toLowerCase().endsWith(`.${name.toLowerCase()}`));
     const keyspaces = new Set((alike.length > 0 ? alike : known).map((each) => each.split('.')[0]));
     if (keyspaces.size === 1) return `${[...keyspaces][0]}.${name}`;
-    throw new UsageError(`Name the keyspace too: --table KEYSPACE.${name}.`);
+    throw new UsageError(`Name the keyspace too: ${flag} KEYSPACE.${name}.`);
   });
 }

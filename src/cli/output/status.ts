@@ -65,9 +65,14 @@ export function describeRestarts({ restarts, restartAt }: MigrationStatus): stri
   ];
 }
 
-export function describeLimits({ limits }: MigrationStatus): string {
-  const set = Object.entries(limits).map(([name, value]) => `${name} ${value}`);
-  return `Limits: ${set.join(', ') || 'none'}.`;
+export function describeLimits({ limits: { maxDeletePercentByTable, ...limits }, rowTtls }: MigrationStatus): string {
+  const set = [
+    ...Object.entries(limits).map(([name, value]) => `${name} ${value}`),
+    ...Object.entries(maxDeletePercentByTable ?? {}).map(([table, value]) => `maxDeletePercent ${value} for ${table}`),
+  ];
+  const ttls = Object.entries(rowTtls ?? {}).map(([table, ttl]) => `${ttl === 0 ? 'none' : `${ttl} s`} in ${table}`);
+  const ofRows = ttls.length > 0 ? ` TTL of rows with no cell: ${ttls.join(', ')}.` : '';
+  return `Limits: ${set.join(', ') || 'none'}.${ofRows}`;
 }
 
 export function describeList(migrations: MigrationStatus[]): string[] {

@@ -10,6 +10,7 @@ import { FULL_SAMPLE } from '../../operations/plan/planner.js';
 import { probeWritetimes } from '../../operations/plan/prepare.js';
 import { splitAdvice } from '../../support/advice.js';
 import { validate } from '../../support/validate.js';
+import { checkChanges } from '../requests/limits.js';
 import { type ParsedRequest, parseRequest } from '../requests/parse-request.js';
 import type { Engine } from './engine.js';
 
@@ -27,6 +28,7 @@ export function parsePlanRequest({
 export async function plan(engine: Engine, request: PlanRequest): Promise<Forecast> {
   const { id, spec, limits, options } = parsePlanRequest(request);
   const sides = await engine.openSidesOf({ id, spec, limits, createdAt: new Date().toISOString() });
+  await checkChanges(limits, { spec, openSides: async () => sides });
   const draft = await draftPlan(sides, spec, FULL_SAMPLE, laneCount({ limits }));
   if (draft.blockers.length === 0) draft.blockers.push(...(await probeWritetimes(draft, spec, false)));
   return splitAdvice(forecast(draft, spec, limits, options));

@@ -28,17 +28,35 @@ export function parseRequest(input: unknown): ParsedRequest {
 
 /** Beside a single keyspace, a table may go by its bare name. */
 function withQualifiedTables(input: unknown): unknown {
-  const { keyspaces, tables, excludeTables, shapes } = (input ?? {}) as Record<string, unknown>;
+  const request = (input ?? {}) as Record<string, unknown>;
+  const { keyspaces } = request;
   if (!Array.isArray(keyspaces) || keyspaces.length !== 1) return input;
   const qualify = (name: unknown): unknown =>
     typeof name === 'string' && !name.includes('.') ? `${keyspaces[0]}.${name}` : name;
   const inList = (names: unknown): unknown => (Array.isArray(names) ? names.map(qualify) : names);
-  const hasShapes = typeof shapes === 'object' && shapes !== null && !Array.isArray(shapes);
-  const named = hasShapes ? Object.entries(shapes).map(([name, shape]) => [qualify(name), shape]) : [];
-  // Two spellings of one table are refused, so that neither's shape is lost.
-  const isEachOnce = hasShapes && new Set(named.map(([name]) => name)).size === named.length;
-  const qualified = { tables: inList(tables), excludeTables: inList(excludeTables) };
-  return { ...(input as object), ...qualified, shapes: isEachOnce ? Object.fromEntries(named) : shapes };
+  const inKeys = (values: unknown): unknown => {
+    if (typeof values !== 'object' || values === null || Array.isArray(values)) return values;
+    const named = Object.entries(values).map(([name, value]) => [qualify(name), value]);
+    // Two spellings of one table are refused, so that neither's value is lost.
+    const isEachOnce = new Set(named.map(([name]) => name)).size === named.length;
+    return isEachOnce ? Object.fromEntries(named) : values;
+  };
+  const { tables, excludeTables, shapes, maxDeletePercentByTable: percents } = request;
+  return {
+    ...request,
+    tables: inList(tables),
+    excludeTables: inList(excludeTables),
+    shapes: inKeys(shapes),
+    ...(percents === undefined ? {} : { maxDeletePercentByTable: inKeys(percents) }),
+  };
+}
+
+/** A row TTL may be given later, so it is no part of what identifies a migration. */
+function withoutRowTtls(shapes: Spec['shapes']): Spec['shapes'] {
+  const kept = Object.entries(shapes).flatMap(([name, { rowTtl, ...shape }]) =>
+    rowTtl !== undefined && Object.keys(shape).length === 0 ? [] : [[name, shape]],
+  );
+  return Object.fromEntries(kept);
 }
 
 /**
@@ -54,7 +72,7 @@ export function fingerprint(spec: Spec): string {
   };
   // An import that an earlier version began with --with lacks this hint, and the same command must resume it.
   const files = spec.import && { ...spec.import, fromCopy: undefined };
-  const stated = Object.entries({ ...spec, ...unordered, import: files }).filter(
+  const stated = Object.entries({ ...spec, ...unordered, shapes: withoutRowTtls(spec.shapes), import: files }).filter(
     ([name, value]) => JSON.stringify(value) !== JSON.stringify(defaults[name]),
   );
   return JSON.stringify(Object.fromEntries(stated), (_, value: unknown) => {

@@ -9,11 +9,22 @@ import { isScheduled, restartDueAt } from '../../model/timer-rules.js';
 import type { Sides } from '../../operations/common/operation.js';
 import { Planner } from '../../operations/plan/planner.js';
 import { isNamed, listed } from '../../operations/plan/select-tables.js';
+import { advise, option, pass, runCommand } from '../../support/advice.js';
 import { UsageError } from '../../support/errors.js';
 import type { NextRun } from './runs.js';
 import { nameOf, OPEN_PASS_TABLE, permit, refuse } from './state-table.js';
 
 export type NewRequest = Exclude<RunRequest, { kind: 'migrate' }>;
+
+/** Refuses options that do not go together. */
+export function checkOptions({ kind, options }: NewRequest): void {
+  if (kind === 'verify' && options.sourceWins && !options.repair)
+    throw new UsageError(advise`${option(kind, 'source-wins')} is a way to repair; ${pass(kind, 'repair')} as well.`);
+  if (kind === 'cutover' && options.sourceWins && !options.live)
+    throw new UsageError(
+      advise`${option(kind, 'source-wins')} is for a cut-over under dual writes; ${pass(kind, 'live')} as well. With the writes stopped, first ${runCommand('verify', { repair: true, 'source-wins': true })}.`,
+    );
+}
 
 export function toStart(record: MigrationRecord, request: NewRequest): NextRun {
   const name = nameOf(request);

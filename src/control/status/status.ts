@@ -1,7 +1,7 @@
 import type { MigrationFiles } from '../../documents/migration-files.js';
 import type { HistoryPoint } from '../../lanes/workers.js';
 import type { Launcher, StatusChoice } from '../../model/api.js';
-import { currentAsOf, warningsOf } from '../../model/record.js';
+import { currentAsOf, rowTtlsIn, warningsOf } from '../../model/record.js';
 import { COPY_PASS, phaseOf, storedAs } from '../../model/run.js';
 import type { MigrationStatus } from '../../model/status-schema.js';
 import { sumCounts, withoutSamples } from '../../model/tally.js';
@@ -64,6 +64,7 @@ async function compose(
     clusterNames: record.clusters && { source: record.clusters.source?.name, target: record.clusters.target.name },
     createdAt: record.createdAt,
     limits: record.limits,
+    rowTtls: rowTtlsIn(spec),
     ...copyCounts(sumCounts(copy?.totals, { requestUnits: record.schemaRequestUnits })),
     ...progress,
     secondsLeft: view.state === 'running' ? secondsLeft(rowsLeft, history, Date.parse(view.startedAt)) : undefined,

@@ -139,8 +139,8 @@ export const ROUTES: HttpRoute[] = [
     handle: ({ migrations, id, which, brief }) => migrations.status(id, { ...which, brief }),
   }),
   route('limit', 'PATCH migrations/{id}', {
-    summary: 'Change limits; null lifts one',
-    body: spec.limitsSchema,
+    summary: 'Change limits and row TTLs; null lifts one',
+    body: spec.limitChangesSchema,
     response: status.migrationStatusSchema,
     handle: ({ migrations, id, body }) => migrations.limit(id, body),
   }),
