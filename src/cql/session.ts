@@ -34,6 +34,13 @@ export interface ClusterInfo {
   hostIds: string[];
 }
 
+export interface NodeAnswer {
+  address: string;
+  isReached: boolean;
+  /** Left out also where the node refused the query. */
+  rows?: SystemRow[];
+}
+
 export type SystemRow = types.Row;
 export type Replicas = readonly Host[];
 
@@ -92,6 +99,21 @@ export class Session {
       pageState = result.pageState ?? undefined;
     } while (pageState);
     return rows;
+  }
+
+  /** Reads a node's own table on every local node that is connected, all at once and with no second try. */
+  queryEachNode(cql: string, timeoutMs: number): Promise<NodeAnswer[]> {
+    const ask = async (host: Host): Promise<NodeAnswer> => {
+      const { address } = host;
+      if (!borrowConnection(host)) return { address, isReached: false };
+      try {
+        const { rows } = await this.connected.client.execute(cql, [], { host, readTimeout: timeoutMs });
+        return { address, isReached: true, rows };
+      } catch (error) {
+        return { address, isReached: this.classify(error).isPermanent };
+      }
+    };
+    return Promise.all(this.localHosts().map(ask));
   }
 
   /** For DDL whose caller decides when to try again. */
@@ -162,6 +184,12 @@ export class Session {
   nodes(which: 'local' | 'all'): { id: string; address: string }[] {
     const hosts = which === 'local' ? this.connected.localHosts() : this.connected.client.hosts.values();
     return hosts.map(({ hostId, address }) => ({ id: String(hostId), address }));
+  }
+
+  get dataCenters(): { local: string | undefined; others: string[] } {
+    const local = this.localHosts()[0]?.datacenter;
+    const all = new Set(this.connected.client.hosts.values().map(({ datacenter }) => datacenter));
+    return { local, others: [...all].filter((name) => name !== local).sort() };
   }
 
   get nodeCount(): number {

@@ -20,9 +20,25 @@ const ROUTINE_PARTS = {
   aggregate: ['state_func', 'state_type', 'final_func', 'initcond'],
 };
 
-export async function listKeyspaces(session: Session): Promise<string[]> {
+export interface KeyspaceSettings {
+  durableWrites: boolean;
+  /** Its `class`, and that strategy's options. */
+  replication: Record<string, string>;
+}
+
+/** Of every keyspace, by its name. */
+export async function readKeyspaceSettings(session: Session): Promise<Map<string, KeyspaceSettings>> {
   const rows = await session.query('SELECT * FROM system_schema.keyspaces');
-  return rows.map((row) => row.keyspace_name);
+  const settingsOf = (row: SystemRow): KeyspaceSettings => ({
+    // Cosmos DB ignores the option, and every write there is durable.
+    durableWrites: row.durable_writes !== false || !session.traits.describesItself,
+    replication: row.replication ?? {},
+  });
+  return new Map(rows.map((row) => [row.keyspace_name, settingsOf(row)]));
+}
+
+export async function listKeyspaces(session: Session): Promise<string[]> {
+  return [...(await readKeyspaceSettings(session)).keys()];
 }
 
 /** The keyspace of each table in the cluster. */

@@ -5,6 +5,7 @@ import { differencesLeft, withoutSamples } from '../../model/tally.js';
 import { type Advised, advise, command, commandLine, type Message, runCommand } from '../../support/advice.js';
 import { sumOf } from '../../support/sum.js';
 import type { RunContext, Transition } from '../common/operation.js';
+import { findSourceWarnings } from './source-warnings.js';
 
 type Grounds = Omit<Advised<Cutover>, 'finishedAt' | 'safe' | 'proof'>;
 
@@ -59,11 +60,12 @@ function countExpired(cycles: Advised<Cycle>[], verified: Advised<VerifyReport> 
 }
 
 async function conclude(
-  { record, files }: RunContext,
+  context: RunContext,
   grounds: Grounds,
   verified: Advised<VerifyReport> | undefined,
   asOf: string | undefined,
 ): Promise<Transition> {
+  const { record, files } = context;
   const safe = verified?.equal === true && grounds.reasons.length === 0;
   const verdict: Advised<Cutover> = { finishedAt: new Date().toISOString(), safe, ...grounds, proof: verified?.proof };
   await files.cutoverReport(record.run.number).write({
@@ -75,7 +77,7 @@ async function conclude(
     currentAsOf: asOf,
     verification: verified && withoutSamples(verified),
     recentCycles: record.cycles,
-    warnings: warningsOf(record),
+    warnings: [...warningsOf(record), ...(await findSourceWarnings(context))],
   });
   return (stored) => {
     stored.cutover = { run: stored.run.number, verdict };

@@ -1,6 +1,9 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import cassandra from 'cassandra-driver';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { startCluster } from '../../rig/cassandra.js';
+import { commandLine } from '../../rig/cli.js';
 import { Database, range, uniqueName } from '../../rig/cql.js';
 import { differences } from '../../rig/oracle.js';
 import { ferry, keyspaceOfItems, source, target } from '../../rig/stage.js';
@@ -8,12 +11,15 @@ import { waitUntil } from '../../rig/tools.js';
 
 const DATA_CENTERS = ['east', 'east', 'east', 'west'];
 const TABLE = 'CREATE TABLE items (id int PRIMARY KEY, name text);';
+// A node lists its hints for one that is down only once their file is full.
+const SMALL_HINT_FILES = { max_hints_file_size: '1MiB', hints_flush_period: '200ms' };
 
+let hinted;
 let nodes = [];
 let cluster;
 
 beforeAll(async () => {
-  nodes = await startCluster(DATA_CENTERS.map((dataCenter) => ({ dataCenter })));
+  nodes = await startCluster(DATA_CENTERS.map((dataCenter) => ({ dataCenter, settings: SMALL_HINT_FILES })));
   const seesAll = async (node) => {
     const database = new Database(node);
     const isReady = await database
@@ -74,6 +80,12 @@ test('a source is copied exactly from its local data centre alone, while one nod
       range(3000, (id) => [id, `n${id}`]),
     );
   }
+  // For the next test, while every node can still agree on a schema.
+  hinted = uniqueName('hinted');
+  await cluster.rows(
+    `CREATE KEYSPACE ${hinted} WITH replication = {'class': 'NetworkTopologyStrategy', 'east': 3, 'west': 1}`,
+  );
+  await cluster.script(hinted, TABLE);
   await nodes[2].kill();
   const status = await ferry().migrate(keyspace, {
     source: `cassandra://${nodes[2].host},${nodes[0].host}:${nodes[0].port}`,
@@ -83,4 +95,33 @@ test('a source is copied exactly from its local data centre alone, while one nod
   expect(await differences(source, target, keyspace)).toEqual([]);
   expect((await readsAt(nodes[0], keyspace)).local_scan_latency).toBeGreaterThan(0);
   expect(Object.values(await readsAt(nodes[3], keyspace))).toEqual([0, 0, 0, 0]);
+});
+
+test('a cut-over warns of hints, of a node that is down and of the other data centre, and stores none of it', async () => {
+  const [keyspace, cli] = [hinted, commandLine()];
+  const host = cluster.client.hosts.get(`${nodes[0].host}:${nodes[0].port}`);
+  const onFirstNode = { host, consistency: cassandra.types.consistencies.localQuorum, prepare: true };
+  const leaveHint = async () => {
+    await cluster.rows(`INSERT INTO ${keyspace}.items (id, name) VALUES (1, ?)`, ['x'.repeat(300_000)], onFirstNode);
+    return (await cluster.rows('SELECT * FROM system_views.pending_hints', [], onFirstNode)).length > 0;
+  };
+  await waitUntil(leaveHint, 'a file of hints', 120_000, 500);
+  const url = `cassandra://${nodes[1].host}:${nodes[1].port}`;
+  const migrated = await cli(`migrate --source ${url} --target ${target.url} -k ${keyspace} --id m`);
+  expect(migrated.code).toBe(0);
+
+  for (const command of ['cutover m', 'cutover m --live --after-cutover']) {
+    const { code, stdout, stderr } = await cli(command);
+    expect(code).toBe(0);
+    for (const text of [stdout + stderr, readFileSync(join(cli.folder, 'cutover-m.html'), 'utf8')]) {
+      expect(text).toMatch(
+        new RegExp(`hints on ${nodes[0].host}\\S* that are still to be delivered to ${nodes[2].host}`),
+      );
+      expect(text).toContain(`could not be asked for pending hints: ${nodes[2].host}`);
+      expect(text).toContain(
+        `west also holds replicas of ${keyspace}, and the source was read at LOCAL_QUORUM in east`,
+      );
+    }
+  }
+  expect((await cli('status m --json')).json().warnings).toEqual([]);
 });
