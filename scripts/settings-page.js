@@ -39,7 +39,7 @@ optional \`id\`, the spec and the limits, side by side. Most fields have a flag 
 
 ## The spec
 
-The same id with another spec is refused. Without an \`id\`, one is made from the spec, so the same request resumes the same migration.
+The same id with another spec is refused, unless only a \`rowTtl\` differs. Without an \`id\`, one is made from the spec, so the same request resumes the same migration.
 
 ${table(specSchema)}
 
@@ -48,6 +48,9 @@ ${table(specSchema)}
 \`cqlferry limit\` and \`PATCH /api/migrations/{id}\` change these while a migration runs. \`none\` or \`null\` lifts one.
 
 ${table(limitsSchema)}
+
+A change to \`maxDeletePercentByTable\` keeps the tables that it does not name. The same calls take \`rowTtls\`, which changes the \`rowTtl\` of
+tables' shapes: \`{ "rowTtls": { "shop.visits": 86400 } }\`.
 
 ## A table's shape
 

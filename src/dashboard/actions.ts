@@ -28,7 +28,8 @@ export function requestFor(name: string, status: MigrationStatus, filled: Filled
   const risk = afterCutover && "The cut-over has passed, so this can undo the application's writes.";
   const sourceWins = filled.isTicked('sourceWins');
   const overrule =
-    sourceWins && `Where a difference lasts, what ${source} has is written over what ${target} has, even if that is newer.`;
+    sourceWins &&
+    `Where a difference lasts, what ${source} has is written over what ${target} has, even if that is newer.`;
   switch (name) {
     case 'sync': {
       const body = { ...guards, full: filled.isTicked('full'), deletes: !filled.isTicked('holdsDeletes') };
@@ -52,7 +53,14 @@ export function requestFor(name: string, status: MigrationStatus, filled: Filled
       const need = live
         ? 'Every writer must write to both sides.'
         : `Every writer to ${source} must be stopped first.${takes}`;
-      return run('/cutover', `Cut over from ${source} to ${target}?`, { ...guards, live, sourceWins }, need, overrule, risk);
+      return run(
+        '/cutover',
+        `Cut over from ${source} to ${target}?`,
+        { ...guards, live, sourceWins },
+        need,
+        overrule,
+        risk,
+      );
     }
     case 'resume':
       return run('/resume', `Resume the ${status.operation} from ${source} to ${target}?`);
@@ -71,7 +79,10 @@ export function requestFor(name: string, status: MigrationStatus, filled: Filled
       const limits = Object.keys(LIMITS).map((limit) => [limit, filled.number(limit) ?? null]);
       const body = {
         ...Object.fromEntries(limits),
-        maxDeletePercentByTable: filled.changesByTable('maxDeletePercentByTable', status.limits.maxDeletePercentByTable),
+        maxDeletePercentByTable: filled.changesByTable(
+          'maxDeletePercentByTable',
+          status.limits.maxDeletePercentByTable,
+        ),
         rowTtls: filled.changesByTable('rowTtls', status.rowTtls),
       };
       return { route: '', method: 'PATCH', body };

@@ -115,7 +115,11 @@ export function limitsCard(status: MigrationStatus): HTMLElement {
       'Percent that may be deleted, as in shop.jobs=100.',
       numbersByTableInput('maxDeletePercentByTable', status.limits.maxDeletePercentByTable),
     ),
-    field(FIELDS['row-ttl'], 'Seconds, as in shop.visits=3600; 0 for none.', numbersByTableInput('rowTtls', status.rowTtls)),
+    field(
+      FIELDS['row-ttl'],
+      'Seconds, as in shop.visits=3600; 0 for none.',
+      numbersByTableInput('rowTtls', status.rowTtls),
+    ),
   ];
   const fields = [
     html('div', { class: 'columns narrow' }, inputs),

@@ -94,9 +94,12 @@ function furtherSettings(name: string, value: string): object | undefined {
       return shape({ excludeColumns: [column] });
     case 'rename':
       if (table === undefined) return { renameKeyspaces: { [keyspace]: given } };
-      return shape(column ? { renameColumns: { [column]: given } } : { table: given });
+      if (column) return shape({ renameColumns: { [column]: given } });
+      return shape({ keyspace: given?.split('.').at(-2), table: given?.split('.').at(-1) });
     case 'max-delete-percent':
-      return given ? { maxDeletePercentByTable: { [subject]: numberIfAny(given) } } : { maxDeletePercent: numberIfAny(value) };
+      return given
+        ? { maxDeletePercentByTable: { [subject]: numberIfAny(given) } }
+        : { maxDeletePercent: numberIfAny(value) };
     case 'max-ru-per-second':
       return { maxRuPerSecond: numberIfAny(value) };
     default:

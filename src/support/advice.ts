@@ -91,7 +91,9 @@ export function plainWords(
   complete = (line: string): string => `cqlferry ${line}`,
 ): string {
   const given = Object.entries(options).filter(([, value]) => value !== false);
-  const flags = given.map(([key, value]) => (value === true ? `--${key}` : `--${key} ${value}`)).join(' ');
+  const flags = given
+    .map(([key, value]) => (value === true ? `--${key}` : `--${key} ${forShell(String(value))}`))
+    .join(' ');
   const line = [command, id, flags].filter(Boolean).join(' ');
   switch (form) {
     case 'run': {
@@ -108,6 +110,11 @@ export function plainWords(
     case 'option':
       return flags;
   }
+}
+
+/** A column's name may hold anything. */
+function forShell(value: string): string {
+  return /[\s'"`$\\;&()*?!#]/.test(value) ? `'${value.replaceAll("'", `'\\''`)}'` : value;
 }
 
 /** A tag for templates. A string is always text, whatever it says. */

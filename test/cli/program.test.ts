@@ -2,7 +2,12 @@ import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { buildProgram } from '../../src/cli/program.js';
-import { DEFAULT_MAX_DELETE_PERCENT, migrationRequestSchema, syncOptionsSchema, verifyOptionsSchema } from '../../src/model/spec.js';
+import {
+  DEFAULT_MAX_DELETE_PERCENT,
+  migrationRequestSchema,
+  syncOptionsSchema,
+  verifyOptionsSchema,
+} from '../../src/model/spec.js';
 
 test('--help gives the default of every flag that takes a value and has one', () => {
   const defaults = {

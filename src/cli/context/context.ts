@@ -96,7 +96,10 @@ export class Context {
 
   /** The flag that fills a field of the request, or the field itself if a file gave it. */
   flagOf(field: string): string {
-    const name = field.replace(/^(import|allTables)\./, '').replace(/\.\d+$/, '');
+    const name = field
+      .replace(/^(import|allTables)\./, '')
+      .replace(/^(maxDeletePercent)ByTable\..*|^(rowTtl)s\..*|^shapes\..*\.(rowTtl)$/, '$1$2$3')
+      .replace(/\.\d+$/, '');
     const option = this.command.options.find((each) => [name, name.replace(/s$/, '')].includes(each.attributeName()));
     const isFromFile = this.flags.config !== undefined && this.flags[option?.attributeName() ?? ''] === undefined;
     return option?.long && !isFromFile ? option.long : field;

@@ -113,7 +113,9 @@ export function applyShapeFlags(request: MigrationRequest, flags: OptionValues):
   }
   for (const [table, rowTtl] of Object.entries(byTable(flags.rowTtl) ?? {})) {
     if (rowTtl === null)
-      throw new UsageError(advise`A row TTL is taken back with ${command('limit', { 'row-ttl': `${table}=default` })}.`);
+      throw new UsageError(
+        advise`A row TTL is taken back with ${command('limit', { 'row-ttl': `${table}=default` })}.`,
+      );
     shapeOf(table).rowTtl = rowTtl;
   }
 

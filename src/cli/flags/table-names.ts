@@ -20,7 +20,11 @@ export function oneTableOf({ flags }: Context, side: GivenSide): string | undefi
 }
 
 /** A bare name stands for the one table of the migration that has it, or for one in its only keyspace. */
-export async function withKeyspaces(names: string[], readStatus: () => Promise<MigrationStatus>, flag = '--table'): Promise<string[]> {
+export async function withKeyspaces(
+  names: string[],
+  readStatus: () => Promise<MigrationStatus>,
+  flag = '--table',
+): Promise<string[]> {
   if (names.every((name) => name.includes('.'))) return names;
   const known = (await readStatus()).tables.map(({ name }) => name);
   return names.map((name) => {

@@ -4,7 +4,7 @@ import { copyTable } from '../../presentation/tables.js';
 import { actionsInError, joinAdvice, type Plain, splitAdvice } from '../../support/advice.js';
 import { type Context, EXIT } from '../context/context.js';
 import { describeCutover, describeCycle, describeVerification } from '../output/reports.js';
-import { describeRejected, describeRestarts, describeTrouble, headline } from '../output/status.js';
+import { describeLimits, describeRejected, describeRestarts, describeTrouble, headline } from '../output/status.js';
 import { layOut } from '../output/table.js';
 import { tell } from '../output/terminal.js';
 import { follow } from './follow.js';
@@ -88,8 +88,11 @@ async function sayNothingWasDone(context: Context, status: MigrationStatus): Pro
       : `To do it again: ${context.commandLine(`${operation} ${id}`)}`;
   const canSync =
     operation === 'migrate' && source !== 'files' && state === 'completed' && !status.cleaned && !status.switchedAt;
+  const hasLimits = source !== 'files' && (Object.keys(status.limits).length > 0 || status.rowTtls !== undefined);
   context.print({ ...status, rejected: rows }, ({ error }) => [
     `Nothing was done, and no row was written: ${subject} ${ending}.`,
+    // A repeated command may have changed them.
+    ...(hasLimits ? [`These hold for its later runs. ${describeLimits(status)}`] : []),
     ...(error ? [`Error: ${error}`] : []),
     ...(canSync ? [`To carry over what has changed since: ${context.commandLine(`sync ${id}`)}`] : []),
     ...(status.switchedAt ? [] : [again]),

@@ -2,6 +2,8 @@ import { listKeyspacesOfTables } from '../../cql/catalog/read-keyspace.js';
 import { grantCql } from '../../cql/catalog/role.js';
 import type { TableName } from '../../cql/schema.js';
 import { quoteName } from '../../cql/types.js';
+import type { Message } from '../../support/advice.js';
+import { blocker, type Cures } from '../../targets/common/cures.js';
 import { isSystemKeyspace, type SchemaReader } from './select-tables.js';
 
 /** Whether the target lets this role create more keyspaces and tables. Each method counts one in, and gives blockers. */
@@ -12,7 +14,7 @@ export class CreationLimits {
 
   constructor(private readonly reader: SchemaReader) {}
 
-  async admitKeyspace(name: string): Promise<string[]> {
+  async admitKeyspace(name: string): Promise<Message[]> {
     const { role } = await this.reader.server();
     const blockers = await this.checkCount('keyspaces', ++this.newKeyspaces, () => this.countKeyspaces());
     if (role.may('CREATE', {}) === false)
@@ -22,9 +24,9 @@ export class CreationLimits {
     return blockers;
   }
 
-  async admitTable({ keyspace }: TableName): Promise<string[]> {
+  async admitTable({ keyspace }: TableName, cures: Cures): Promise<Message[]> {
     const { role } = await this.reader.server();
-    const blockers = await this.checkCount('tables', ++this.newTables, () => this.countTables());
+    const blockers = await this.checkCount('tables', ++this.newTables, () => this.countTables(), cures);
     // A role is given every permission on a keyspace that it creates.
     if (role.may('CREATE', { keyspace }) === false && (await this.reader.keyspaceNames()).includes(keyspace))
       blockers.push(
@@ -33,13 +35,17 @@ export class CreationLimits {
     return blockers;
   }
 
-  private async checkCount(what: string, added: number, countPresent: () => Promise<number>): Promise<string[]> {
+  private async checkCount(
+    what: string,
+    added: number,
+    countPresent: () => Promise<number>,
+    cures?: Cures,
+  ): Promise<Message[]> {
     const guardrail = `${what}_fail_threshold`;
     const limit = (await this.reader.server()).guardrails.threshold(guardrail);
     if (limit === undefined || (await countPresent()) + added <= limit) return [];
-    return [
-      `The target would have more than the ${limit} ${what} that its guardrail ${guardrail} allows; raise that, or copy fewer.`,
-    ];
+    const fact = `The target would have more than the ${limit} ${what} that its guardrail ${guardrail} allows`;
+    return [blocker(fact, 'raise that', cures?.withoutTable() ?? 'copy fewer')];
   }
 
   private async countKeyspaces(): Promise<number> {

@@ -10,12 +10,14 @@ import { sourceKindOf } from '../../sources/source-kinds.js';
 import { advise, distinct, type Message, option } from '../../support/advice.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { UsageError } from '../../support/errors.js';
+import { blocker, Cures } from '../../targets/common/cures.js';
 import type { SizedTable } from '../../targets/common/provisioning.js';
 import type { Target } from '../../targets/common/target.js';
 import type { Sides } from '../common/operation.js';
 import { Planner, type TableSurvey } from './planner.js';
 import { listed } from './select-tables.js';
 import { targetNameOf } from './shape-table.js';
+import { compareDurability } from './untravelled-schema.js';
 
 export interface DraftTable {
   plan: TablePlan;
@@ -50,7 +52,8 @@ export async function draftPlan(
     throw new UsageError('There is no table to copy; check the keyspaces, and the tables that are left out.');
 
   const surveys: TableSurvey[] = [];
-  for (const table of selection.tables) surveys.push(await planner.survey(table));
+  const mayChangeSpec = sourceKindOf(spec).isLive;
+  for (const table of selection.tables) surveys.push(await planner.survey(table, { mayChangeSpec }));
   const measured = await mapConcurrently(surveys, CONCURRENT_SAMPLES, ({ mapping }) =>
     planner.measure(mapping, budget, lanes),
   );
@@ -61,7 +64,7 @@ export async function draftPlan(
   const blockers = [
     ...checkSettings(spec, planner),
     ...(provisioning?.blockersOf(tables.map(sized), spec) ?? []),
-    ...checkNames(mappings, planner),
+    ...checkNames(mappings, planner, mayChangeSpec),
     ...results.flatMap((each) => each.blockers),
   ];
   const targetNames = mappings.map(({ target }) => target);
@@ -70,6 +73,7 @@ export async function draftPlan(
     ...selection.warnings,
     ...(provisioning?.warningsOf(tables.map(sized), spec) ?? []),
     ...adviseOn(spec, surveys),
+    ...(await compareDurability(planner.sourceSchema, planner.targetSchema, mappings)),
     ...findings.warnings,
     ...describeFallbacks(findings.abilities),
     ...results.flatMap((each) => each.warnings),
@@ -98,28 +102,34 @@ function checkSettings(spec: Spec, { source, target, targetCluster }: Planner): 
   }
   const known = Object.keys(targetCluster.dataCenters);
   const unknown = Object.keys(spec.replication ?? {}).find((name) => !known.includes(name));
-  if (unknown !== undefined && target.hasDataCenters)
-    blockers.push(`The target has no data centre ${unknown}; set the replication for ${known.join(', ')}.`);
+  if (unknown !== undefined && target.hasDataCenters) {
+    const replicas = known.map((name) => `${name}:${spec.replication![name] ?? spec.replication![unknown]}`);
+    blockers.push(
+      advise`The target has no data centre ${unknown}; set the replication for ${known.join(', ')}, as in ${option('migrate', 'replication', replicas.join(','))}.`,
+    );
+  }
   return blockers;
 }
 
-export function checkNames(mappings: TableMapping[], { isOneCluster }: Planner): Message[] {
+export function checkNames(mappings: TableMapping[], { isOneCluster }: Planner, mayChangeSpec = false): Message[] {
   const sources = new Set(mappings.map((mapping) => displayName(mapping.source)));
   const taken = new Map<string, string>();
   const blockers: Message[] = [];
   for (const mapping of mappings) {
     const [from, to] = [displayName(mapping.source), displayName(mapping.target)];
+    const cures = mayChangeSpec ? new Cures(mapping) : Cures.NONE;
     if (isOneCluster && sources.has(to)) {
-      blockers.push(
-        `The source and the target are the same cluster, so ${from} would be copied onto ${from === to ? 'itself' : `the source table ${to}`}; give another target, or a new keyspace name.`,
-      );
+      const fact = `The source and the target are the same cluster, so ${from} would be copied onto ${from === to ? 'itself' : `the source table ${to}`}`;
+      blockers.push(blocker(fact, 'give another target', cures.otherKeyspace(), cures.withoutTable()));
     }
-    if (taken.has(to))
-      blockers.push(
-        `Both ${taken.get(to)} and ${from} would go into ${to}, which would merge distinct rows; give one of them another name.`,
-      );
-    if (!/^\w{1,222}\.\w{1,222}$/.test(to))
-      blockers.push(`${to} is not a name that CQL allows; use only letters, digits and "_".`);
+    if (taken.has(to)) {
+      const fact = `Both ${taken.get(to)} and ${from} would go into ${to}, which would merge distinct rows`;
+      blockers.push(blocker(fact, cures.otherTableName(), cures.withoutTable()));
+    }
+    if (!/^\w{1,222}\.\w{1,222}$/.test(to)) {
+      const rename = /^\w{1,222}$/.test(mapping.target.keyspace) ? cures.otherTableName() : cures.otherKeyspace();
+      blockers.push(blocker(`${to} is not a name that CQL allows`, 'use only letters, digits and "_"', rename));
+    }
     taken.set(to, from);
   }
   return blockers;

@@ -49,6 +49,9 @@ export async function findDrift(context: RunContext, plan: Plan, only?: number[]
   const current = new Map(selection.tables.map((table) => [displayName(table), table]));
   const positions = new Map(plan.tables.map((table, position) => [displayName(table.source), position]));
   const excluded = new Set(record.excluded);
+  // A copy stays the migration's own, also once its original is dropped.
+  const copies = planner.isOneCluster ? plan.tables.map(({ target }) => displayName(target)) : [];
+  for (const name of copies) if (!positions.has(name)) current.delete(name);
 
   const all = new Set([...positions.keys(), ...current.keys()]);
   for (const name of only?.map((position) => displayName(plan.tables[position]!.source)) ?? all) {

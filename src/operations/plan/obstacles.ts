@@ -14,7 +14,8 @@ import type { TableMapping } from '../../model/plan.js';
 import { parseWritetime } from '../../model/shape-spec.js';
 import type { Spec } from '../../model/spec.js';
 import { sourceKindOf } from '../../sources/source-kinds.js';
-import { advise, type Message, option, pass } from '../../support/advice.js';
+import { advise, type Message, pass } from '../../support/advice.js';
+import { blocker, Cures } from '../../targets/common/cures.js';
 import type { SchemaReader } from './select-tables.js';
 
 export interface Obstacles {
@@ -27,6 +28,9 @@ interface Schemas {
   source: SchemaReader;
   target: SchemaReader;
 }
+
+/** To advise in place of a level that is ruled out, the best first. */
+const OTHER_LEVELS = ['LOCAL_QUORUM', 'QUORUM', 'ALL', 'LOCAL_ONE', 'ONE'];
 
 /** Guardrails that turn single rows away. */
 const ROW_GUARDRAILS = [
@@ -47,21 +51,22 @@ export async function findObstacles(
   table: TableDefinition,
   mapping: TableMapping,
   isPlanned: boolean,
+  cures: Cures,
 ): Promise<Obstacles> {
   const found: Obstacles = { blockers: [], warnings: [] };
   const isFromCluster = sourceKindOf(spec).isLive;
   const block = (message: Message | undefined): void => {
     if (message) found.blockers.push(message);
   };
-  if (isFromCluster) block(await findReadBlocker(source, table, mapping.columns));
+  if (isFromCluster) block(await findReadBlocker(source, table, mapping.columns, cures));
 
   const existing = await target.table(mapping.target);
   if (existing) {
     // An import is never verified, and reads only what it cannot write twice.
     const readBack = mapping.targetColumns.filter(({ type }) => isFromCluster || isList(type) || isCounter(type));
-    block(await findMaskBlocker(target, existing, readBack));
+    block(await findMaskBlocker(target, existing, readBack, cures));
     const hiding = spec.writetime
-      ? findHidingColumns(isFromCluster ? table.droppedColumns : [], existing, mapping)
+      ? findHidingColumns(isFromCluster ? table.droppedColumns : [], existing, mapping, cures)
       : [];
     // Most files have no writetimes, and their rows are written as of now.
     found[isFromCluster ? 'blockers' : 'warnings'].push(...hiding);
@@ -79,10 +84,15 @@ export async function findReadBlocker(
   reader: SchemaReader,
   table: TableDefinition | ViewDefinition,
   read: Column[],
+  cures = Cures.NONE,
 ): Promise<Message | undefined> {
   if ('storage' in table && table.storage === 'super')
-    return advise`The table ${displayName(table)} is a Thrift super column family, whose rows CQL shows otherwise than its schema says; run ALTER TABLE ${qualifiedName(table)} DROP COMPACT STORAGE once no Thrift client needs it, or leave it out (${option('migrate', 'exclude-table')}).`;
-  return findMaskBlocker(reader, table, read);
+    return blocker(
+      `The table ${displayName(table)} is a Thrift super column family, whose rows CQL shows otherwise than its schema says`,
+      `run ALTER TABLE ${qualifiedName(table)} DROP COMPACT STORAGE once no Thrift client needs it`,
+      cures.withoutTable(),
+    );
+  return findMaskBlocker(reader, table, read, cures);
 }
 
 /** A role is given every permission on a table that it creates, so only an existing one can be closed to it. */
@@ -104,8 +114,10 @@ function checkGuardrails(spec: Spec, { guardrails }: Server, found: Obstacles): 
   for (const use of ['write', 'read']) {
     const name = `${use}_consistency_levels_disallowed`;
     if (!guardrails.lists(name, spec.targetConsistency)) continue;
+    const allowed = OTHER_LEVELS.find((level) => !guardrails.lists(name, level));
+    const cure = allowed ? pass('migrate', 'target-consistency', allowed) : 'change that for the migration';
     found[use === 'write' ? 'blockers' : 'warnings'].push(
-      advise`The target's guardrail ${name} rules out ${use}s at ${spec.targetConsistency}; pass another ${option('migrate', 'target-consistency')}.`,
+      advise`The target's guardrail ${name} rules out ${use}s at ${spec.targetConsistency}; ${cure}.`,
     );
   }
   for (const name of ROW_GUARDRAILS) {
@@ -119,7 +131,12 @@ function checkGuardrails(spec: Spec, { guardrails }: Server, found: Obstacles): 
  * A table remembers when each column was dropped, and a column of that name never again shows a cell written up to
  * then. Gives a message for each column in which the target would hide cells that keep their writetimes.
  */
-function findHidingColumns(onSource: DroppedColumn[], copy: TableDefinition, mapping: TableMapping): Message[] {
+function findHidingColumns(
+  onSource: DroppedColumn[],
+  copy: TableDefinition,
+  mapping: TableMapping,
+  cures: Cures,
+): Message[] {
   const fixed = mapping.shape.writetime === undefined ? undefined : parseWritetime(mapping.shape.writetime);
   return copy.droppedColumns.flatMap(({ name, droppedAt }) => {
     const column = mapping.targetColumns.find((each) => each.name === name);
@@ -129,7 +146,12 @@ function findHidingColumns(onSource: DroppedColumn[], copy: TableDefinition, map
     const droppedOnSource = onSource.find((each) => each.name === column.from)?.droppedAt ?? 0;
     const isAllNewer = fixed === undefined ? column.timed && droppedOnSource >= droppedAt : fixed / 1000n > droppedAt;
     if (isAllNewer) return [];
-    return advise`The column ${name} of ${displayName(copy)} was dropped on the target at ${new Date(droppedAt).toISOString()}, so it shows no cell with an older writetime, and those would read as null; drop that table on the target so that it is created anew, or copy into a column of another name (renameColumns in ${option('migrate', 'config')}), or ${pass('migrate', 'no-writetime')}.`;
+    return blocker(
+      `The column ${name} of ${displayName(copy)} was dropped on the target at ${new Date(droppedAt).toISOString()}, so it shows no cell with an older writetime, and those would read as null`,
+      'drop that table on the target so that it is created anew',
+      cures.otherTableName(),
+      pass('migrate', 'no-writetime'),
+    );
   });
 }
 
@@ -141,7 +163,8 @@ async function findMaskBlocker(
   reader: SchemaReader,
   table: TableDefinition | ViewDefinition,
   read: Column[],
-): Promise<string | undefined> {
+  cures: Cures,
+): Promise<Message | undefined> {
   const side = reader.session.role;
   const areMasksKnown = !(await reader.keyspace(table.keyspace)).unreadable.includes('column_masks');
   const isRead = ({ name }: Column): boolean => read.some((column) => column.name === name);
@@ -158,11 +181,22 @@ async function findMaskBlocker(
     return `The role on the ${side} may not read system_schema.column_masks, so the values of ${displayName(table)} may come masked; let it read that table, or run ${grant}.`;
   }
   const fact = `The ${side} masks ${masked.map(({ name }) => name).join(', ')} of ${displayName(table)}`;
-  const otherwise = 'or leave out what is masked';
+  const names = masked.map(({ name }) => name);
+  const leaveOut =
+    (side === 'source' ? cures.withoutSourceColumns(names) : cures.withoutColumns(...names)) ??
+    'leave out what is masked';
   if (mayUnmask === undefined)
-    return `${fact}, and does not say whether the role has UNMASK, without which masks are read in place of values; use a role that may run LIST PERMISSIONS on itself and has UNMASK, ${otherwise}.`;
+    return blocker(
+      `${fact}, and does not say whether the role has UNMASK, without which masks are read in place of values`,
+      'use a role that may run LIST PERMISSIONS on itself and has UNMASK',
+      leaveOut,
+    );
   if (!mayUnmask)
-    return `${fact}, and the role lacks UNMASK, so masks would be read in place of values; run ${grant} on the ${side}, ${otherwise}.`;
+    return blocker(
+      `${fact}, and the role lacks UNMASK, so masks would be read in place of values`,
+      `run ${grant} on the ${side}`,
+      leaveOut,
+    );
   if (await isStillMasked(reader, table, masked))
     return `${fact}, and does not yet honour the role's UNMASK; try again once its permissions_validity has passed.`;
   return undefined;

@@ -10,11 +10,13 @@ import type { Findings } from '../../model/check.js';
 import type { SchemaStep, TableMapping } from '../../model/plan.js';
 import type { Spec } from '../../model/spec.js';
 import type { Measurement, SampleBudget, Source } from '../../sources/common/source.js';
-import type { Message } from '../../support/advice.js';
+import { advise, type Message, pass } from '../../support/advice.js';
 import { PermanentError } from '../../support/errors.js';
+import { Cures } from '../../targets/common/cures.js';
 import type { SizeLimits, Target } from '../../targets/common/target.js';
 import type { Sides } from '../common/operation.js';
 import { findObstacles } from './obstacles.js';
+import { withoutOwnOutput } from './own-output.js';
 import { SchemaBuilder } from './schema-builder.js';
 import { SchemaReader, selectTables, type TableSelection } from './select-tables.js';
 import { shapeTable, targetNameOf } from './shape-table.js';
@@ -32,6 +34,8 @@ export interface TableSurvey {
 export interface SurveyOptions extends Pick<TimeQuestion, 'planned' | 'collectionTtl'> {
   /** Lets an existing table on the target gain what it lacks. */
   mayAlter?: boolean;
+  /** Lets blockers advise other flags. */
+  mayChangeSpec?: boolean;
 }
 
 /** Enough to size the ranges and catch most of what the target cannot hold, in well under a second. */
@@ -71,18 +75,23 @@ export class Planner {
     return new Planner(spec, sides, target, from?.address === to.address || sharesNodes, await sides.readFindings());
   }
 
-  select(): Promise<TableSelection> {
-    return selectTables(this.sourceSchema, this.spec);
+  async select(): Promise<TableSelection> {
+    const selection = await selectTables(this.sourceSchema, this.spec);
+    return this.isOneCluster ? withoutOwnOutput(this.spec, selection) : selection;
   }
 
-  async survey(table: TableDefinition, { mayAlter = false, ...earlier }: SurveyOptions = {}): Promise<TableSurvey> {
+  async survey(
+    table: TableDefinition,
+    { mayAlter = false, mayChangeSpec, ...earlier }: SurveyOptions = {},
+  ): Promise<TableSurvey> {
     const { spec } = this;
     const existing = await this.targetSchema.table(targetNameOf(spec, table));
     const shaped = shapeTable(spec, table, await this.source.timesOf(table, earlier.planned?.columns), existing);
-    const { columns, ...schema } = await this.builder.stepsFor(shaped.definition, mayAlter);
+    const cures = mayChangeSpec ? new Cures(shaped.mapping) : Cures.NONE;
+    const { columns, ...schema } = await this.builder.stepsFor(shaped.definition, mayAlter, cures);
     const mapping = { ...shaped.mapping, targetColumns: columns };
     const schemas = { source: this.sourceSchema, target: this.targetSchema };
-    const obstacles = await findObstacles(spec, schemas, table, mapping, earlier.planned !== undefined);
+    const obstacles = await findObstacles(spec, schemas, table, mapping, earlier.planned !== undefined, cures);
 
     const isTargetEmpty = (): Promise<boolean> => this.isKnownEmpty(mapping.target);
     const { warnings, ...times } = await decideUnreadableTimes({ ...earlier, table, mapping, isTargetEmpty });
@@ -144,7 +153,7 @@ export class Planner {
 function checkSizes(
   { plan, sample: { largest } }: Measurement,
   limits: SizeLimits,
-): { blockers: string[]; warnings: string[] } {
+): { blockers: Message[]; warnings: string[] } {
   const name = displayName(plan.source);
   const sizes = [
     ['row', largest.rowBytes, limits.rowBytes],
@@ -157,6 +166,6 @@ function checkSizes(
       ([what, size, limit]) =>
         `${name} has a ${what} of ${size} bytes, and the target takes at most ${limit}; such rows will be rejected and listed.`,
     );
-  const giant = `${name} has a partition of at least ${largest.partitionBytes} bytes, and the target takes at most ${limits.partitionBytes}; filter it out, or give the target table a finer partition key.`;
+  const giant = advise`${name} has a partition of at least ${largest.partitionBytes} bytes, and the target takes at most ${limits.partitionBytes}; filter it out, or give the target table a finer partition key, or ${pass('migrate', 'exclude-table', name)}.`;
   return { warnings, blockers: largest.partitionBytes > limits.partitionBytes ? [giant] : [] };
 }

@@ -2,10 +2,11 @@ import { type Column, displayName, type TableDefinition } from '../../cql/schema
 import { type CqlType, innerTypes, parseType, quoteName, typesWithin } from '../../cql/types.js';
 import type { SchemaStep, TargetColumn } from '../../model/plan.js';
 import type { Message } from '../../support/advice.js';
+import { blocker, type Cures } from '../../targets/common/cures.js';
 import { addColumnCql, addFieldCql, createTypeCql, describeLostMask, type UserType } from '../../targets/common/ddl.js';
 import type { SchemaOptions, SchemaSteps, Target } from '../../targets/common/target.js';
 import { CreationLimits } from './creation-limits.js';
-import { canHold, matchTarget } from './match-target.js';
+import { canHold, describeUnlikeFields, matchTarget } from './match-target.js';
 import type { SchemaReader } from './select-tables.js';
 import { compareOptions } from './untravelled-schema.js';
 
@@ -15,6 +16,11 @@ export interface TableSchemaSteps {
   steps: SchemaStep[];
   blockers: Message[];
   warnings: string[];
+}
+
+/** The steps so far, and how this table's blockers can be lifted. */
+interface Building extends TableSchemaSteps {
+  cures: Cures;
 }
 
 /** Works out the DDL that makes room for each table. It only ever adds. */
@@ -32,32 +38,34 @@ export class SchemaBuilder {
   }
 
   /** With `mayAlter`, an existing table gains what it lacks. Otherwise that is a blocker: the table is the user's. */
-  async stepsFor(wanted: TableDefinition, mayAlter: boolean): Promise<TableSchemaSteps> {
+  async stepsFor(wanted: TableDefinition, mayAlter: boolean, cures: Cures): Promise<TableSchemaSteps> {
     const { dialect } = this.target;
     const columns = wanted.columns as TargetColumn[];
-    const result: TableSchemaSteps = {
+    const result: Building = {
+      cures,
       columns,
       steps: [],
-      blockers: dialect.blockersOf(wanted, this.options),
+      blockers: dialect.blockersOf(wanted, this.options, cures),
       warnings: [],
     };
     const existing = await this.reader.table(wanted);
     const server = await this.reader.server();
     const added = columns.filter((column) => !existing?.columns.some(({ name }) => name === column.name));
-    result.blockers.push(...(dialect.creationBlockers?.(wanted, added, server) ?? []));
+    result.blockers.push(...(dialect.creationBlockers?.(wanted, added, server, cures) ?? []));
     if (existing) {
       await this.fit(wanted, existing, mayAlter, result);
       if (!mayAlter) result.warnings.push(...describeUnlike(wanted, existing));
     } else {
       await this.addKeyspace(wanted.keyspace, result);
-      result.blockers.push(...(await this.limits.admitTable(wanted)));
+      result.blockers.push(...(await this.limits.admitTable(wanted, cures)));
       for (const column of columns) await this.addTypes(wanted.keyspace, column.type, mayAlter, result);
       append(result, dialect.createTable(wanted, this.options, server));
     }
     // Masks go on before any value arrives.
     append(result, dialect.maskColumns({ ...wanted, masks: masksOn(added, wanted) }, server));
     append(result, await this.indexesAndViews(wanted, existing));
-    return result;
+    const { cures: _, ...built } = result;
+    return built;
   }
 
   private async indexesAndViews(wanted: TableDefinition, existing?: TableDefinition): Promise<SchemaSteps> {
@@ -77,9 +85,9 @@ export class SchemaBuilder {
     wanted: TableDefinition,
     existing: TableDefinition,
     mayAlter: boolean,
-    result: TableSchemaSteps,
+    result: Building,
   ): Promise<void> {
-    const match = matchTarget(result.columns, existing);
+    const match = matchTarget(result.columns, existing, result.cures);
     result.blockers.push(...match.blockers);
     for (const column of match.missing) {
       await this.addTypes(wanted.keyspace, column.type, mayAlter, result);
@@ -87,7 +95,11 @@ export class SchemaBuilder {
       if (mayAlter) result.steps.push({ cql: step });
       else
         result.blockers.push(
-          `The table ${displayName(wanted)} on the target has no column ${column.name}; add it (${step}) or leave the column out.`,
+          blocker(
+            `The table ${displayName(wanted)} on the target has no column ${column.name}`,
+            `add it (${step})`,
+            result.cures.withoutColumns(column.name),
+          ),
         );
     }
     if (match.blockers.length > 0) return;
@@ -100,16 +112,18 @@ export class SchemaBuilder {
     }
   }
 
-  private async addKeyspace(name: string, result: TableSchemaSteps): Promise<void> {
+  private async addKeyspace(name: string, result: Building): Promise<void> {
     if (this.plannedKeyspaces.has(name) || (await this.reader.keyspaceNames()).includes(name)) return;
     this.plannedKeyspaces.add(name);
     const { dialect } = this.target;
     result.blockers.push(...(await this.limits.admitKeyspace(name)));
-    result.blockers.push(...(dialect.keyspaceBlockers?.(name, this.options, await this.reader.server()) ?? []));
+    result.blockers.push(
+      ...(dialect.keyspaceBlockers?.(name, this.options, await this.reader.server(), result.cures) ?? []),
+    );
     result.steps.push(dialect.createKeyspace(name, this.options));
   }
 
-  private async addTypes(keyspace: string, type: CqlType, mayAlter: boolean, result: TableSchemaSteps): Promise<void> {
+  private async addTypes(keyspace: string, type: CqlType, mayAlter: boolean, result: Building): Promise<void> {
     const { userTypes } = await this.reader.keyspace(keyspace);
     for (const needed of typesWithin(type).filter((inner) => inner.kind === 'udt')) {
       const name = `${keyspace}.${needed.name}`;
@@ -123,9 +137,8 @@ export class SchemaBuilder {
       } else if (canHold(present, needed)) {
         await this.addFields(keyspace, present, needed, mayAlter, result);
       } else {
-        result.blockers.push(
-          `The type ${name} on the target has other fields than the source's; change it, or copy to another keyspace.`,
-        );
+        const fact = `In the keyspace ${keyspace}, ${describeUnlikeFields(present, needed)}`;
+        result.blockers.push(blocker(fact, 'change the type on the target', result.cures.otherKeyspace()));
       }
     }
   }
@@ -136,7 +149,7 @@ export class SchemaBuilder {
     present: CqlType,
     needed: CqlType,
     mayAlter: boolean,
-    result: TableSchemaSteps,
+    result: Building,
   ): Promise<boolean> {
     let grows = false;
     const presentInner = innerTypes(present);

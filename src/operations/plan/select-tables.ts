@@ -1,4 +1,4 @@
-import { listKeyspaces, readKeyspace } from '../../cql/catalog/read-keyspace.js';
+import { type KeyspaceSettings, readKeyspace, readKeyspaceSettings } from '../../cql/catalog/read-keyspace.js';
 import { readServer, type Server } from '../../cql/catalog/server.js';
 import { displayName, type KeyspaceDefinition, type TableDefinition, type TableName } from '../../cql/schema.js';
 import type { Session } from '../../cql/session.js';
@@ -23,6 +23,7 @@ export function isSystemKeyspace(name: string): boolean {
 export class SchemaReader {
   private readonly keyspaces = new AsyncCache<KeyspaceDefinition>();
   private readonly tables = new AsyncCache<Map<string, TableDefinition>>();
+  private settings?: Promise<Map<string, KeyspaceSettings>>;
   private names?: Promise<string[]>;
   private described?: Promise<Server>;
 
@@ -33,8 +34,13 @@ export class SchemaReader {
     return this.described;
   }
 
+  keyspaceSettings(): Promise<Map<string, KeyspaceSettings>> {
+    this.settings ??= readKeyspaceSettings(this.session);
+    return this.settings;
+  }
+
   keyspaceNames(): Promise<string[]> {
-    this.names ??= listKeyspaces(this.session);
+    this.names ??= this.keyspaceSettings().then((settings) => [...settings.keys()]);
     return this.names;
   }
 

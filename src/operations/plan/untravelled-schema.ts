@@ -33,6 +33,23 @@ export async function findUntravelledSchema(
     const [original, copy] = await Promise.all([source.keyspace(from), target.keyspace(to)]);
     sentences.push(...compareRoutines(original, copy), ...unread(original, 'source'), ...unread(copy, 'target'));
   }
+  return [...new Set([...sentences, ...(await compareDurability(source, target, mappings))])];
+}
+
+/** A keyspace that the target lacks is created with durable writes. */
+export async function compareDurability(
+  source: SchemaReader,
+  target: SchemaReader,
+  mappings: TableMapping[],
+): Promise<string[]> {
+  const [originals, copies] = await Promise.all([source.keyspaceSettings(), target.keyspaceSettings()]);
+  const sentences = mappings.flatMap(({ source: { keyspace }, target: copy }) => {
+    const wanted = originals.get(keyspace)?.durableWrites;
+    const present = copies.get(copy.keyspace)?.durableWrites ?? true;
+    if (wanted === undefined || wanted === present) return [];
+    const verb = copies.has(copy.keyspace) ? '' : 'will be ';
+    return `The option durable_writes of the keyspace ${keyspace} is ${wanted} on the source, and ${verb}${present} on the target.`;
+  });
   return [...new Set(sentences)];
 }
 

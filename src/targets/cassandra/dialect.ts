@@ -8,7 +8,8 @@ import {
 } from '../../cql/schema.js';
 import { formatType, typesWithin } from '../../cql/types.js';
 import type { DdlStatement, SchemaStep } from '../../model/plan.js';
-import { advise, type Message, option, pass } from '../../support/advice.js';
+import { advise, type Message, pass } from '../../support/advice.js';
+import { blocker, type Cures, LONGEST_NAME } from '../common/cures.js';
 import {
   createIndexCql,
   createKeyspaceCql,
@@ -32,7 +33,6 @@ import {
 } from './refusals.js';
 
 const DEFAULT_REPLICAS = 3;
-const LONGEST_NAME = 48;
 
 export class CassandraDialect implements Dialect {
   /** `dataCenters` has the number of nodes in each. */
@@ -43,11 +43,14 @@ export class CassandraDialect implements Dialect {
     return { cql: createKeyspaceCql(name, { class: 'NetworkTopologyStrategy', ...Object.fromEntries(replicas) }) };
   }
 
-  keyspaceBlockers(name: string, options: SchemaOptions, { guardrails, release }: Server): Message[] {
+  keyspaceBlockers(name: string, options: SchemaOptions, { guardrails, release }: Server, cures: Cures): Message[] {
     const blockers: Message[] = [];
     if (release && name.length > LONGEST_NAME)
       blockers.push(
-        `The target takes keyspace names of at most ${LONGEST_NAME} characters; give ${name} a shorter one.`,
+        blocker(
+          `The target takes keyspace names of at most ${LONGEST_NAME} characters, and ${name} is longer`,
+          cures.otherKeyspace(),
+        ),
       );
     const fewest = guardrails.threshold('minimum_replication_factor_fail_threshold') ?? 0;
     const most = guardrails.threshold('maximum_replication_factor_fail_threshold') ?? Number.POSITIVE_INFINITY;
@@ -96,22 +99,31 @@ export class CassandraDialect implements Dialect {
     return [];
   }
 
-  creationBlockers(table: TableSchema, added: Column[], server: Server): Message[] {
+  creationBlockers(table: TableSchema, added: Column[], server: Server, cures: Cures): Message[] {
     const name = displayName(table);
     const blockers = added.flatMap((column) => {
       const reasons = typesWithin(column.type).map((type) => whyNotType(type, server));
       const reason = whyNotUnfrozen(column.type, server) ?? reasons.find(Boolean);
       if (!reason) return [];
-      return advise`The column ${column.name} of ${name} is a ${formatType(column.type)}, and ${reason}; change the target, or leave out the column (excludeColumns in ${option('migrate', 'config')}) or the table (${option('migrate', 'exclude-table')}).`;
+      const fact = `The column ${column.name} of ${name} is a ${formatType(column.type)}, and ${reason}`;
+      return blocker(fact, 'change the target', cures.withoutColumns(column.name), cures.withoutTable());
     });
     const tooWide = added.length > 0 && byThreshold('columns_per_table_fail_threshold', table.columns.length, server);
     if (tooWide)
       blockers.push(
-        advise`The table ${name} has ${table.columns.length} columns, and ${tooWide}; raise that, or leave columns out (excludeColumns in ${option('migrate', 'config')}).`,
+        blocker(
+          `The table ${name} has ${table.columns.length} columns, and ${tooWide}`,
+          'raise that',
+          'leave columns out',
+          cures.withoutTable(),
+        ),
       );
     if (server.isBefore([4, 0]) && table.name.length > LONGEST_NAME)
       blockers.push(
-        `${server.version} takes table names of at most ${LONGEST_NAME} characters; give ${name} a shorter one ("table" in its shape).`,
+        blocker(
+          `${server.version} takes table names of at most ${LONGEST_NAME} characters, and that of ${name} is longer`,
+          cures.otherTableName(),
+        ),
       );
     return blockers;
   }

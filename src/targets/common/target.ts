@@ -7,6 +7,7 @@ import type { Session } from '../../cql/session.js';
 import type { SchemaStep } from '../../model/plan.js';
 import type { Message } from '../../support/advice.js';
 import type { RateLimiter } from '../../support/rate-limiter.js';
+import type { Cures } from './cures.js';
 import type { Batch, PendingRow, Routing } from './pending-row.js';
 import type { Provisioning } from './provisioning.js';
 
@@ -37,10 +38,10 @@ export interface Dialect {
   /** Undefined where throughput is not provisioned. */
   setThroughput?(table: TableName, throughput: Throughput): string;
   /** Reasons why this table cannot be copied at all, each with its fix. */
-  blockersOf(table: TableSchema, options: SchemaOptions): Message[];
+  blockersOf(table: TableSchema, options: SchemaOptions, cures: Cures): Message[];
   /** The same for creating a table or adding columns to it, where that depends on the version or on settings. */
-  creationBlockers?(table: TableSchema, added: Column[], server: Server): Message[];
-  keyspaceBlockers?(name: string, options: SchemaOptions, server: Server): Message[];
+  creationBlockers?(table: TableSchema, added: Column[], server: Server, cures: Cures): Message[];
+  keyspaceBlockers?(name: string, options: SchemaOptions, server: Server, cures: Cures): Message[];
 }
 
 export interface SizeLimits {

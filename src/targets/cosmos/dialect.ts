@@ -8,7 +8,8 @@ import {
 } from '../../cql/schema.js';
 import { type CqlType, formatType, typesWithin } from '../../cql/types.js';
 import type { SchemaStep } from '../../model/plan.js';
-import { advise, type Message, option } from '../../support/advice.js';
+import type { Message } from '../../support/advice.js';
+import { blocker, type Cures } from '../common/cures.js';
 import {
   createIndexCql,
   createKeyspaceCql,
@@ -94,13 +95,16 @@ export const cosmosDialect: Dialect = {
   setThroughput: (table: TableName, throughput: Throughput): string =>
     `ALTER TABLE ${qualifiedName(table)} WITH ${throughputOption(throughput)}`,
 
-  blockersOf(table: TableSchema, { heldTypes }: SchemaOptions): Message[] {
+  blockersOf(table: TableSchema, { heldTypes }: SchemaOptions, cures: Cures): Message[] {
     const unsupported = table.columns.filter((column) =>
       typesWithin(column.type).some((type) => isUnsupported(type, heldTypes)),
     );
-    return unsupported.map(
-      (column) =>
-        advise`The column ${column.name} of ${displayName(table)} is a ${formatType(column.type)}, which Cosmos DB cannot hold; leave out the column (excludeColumns in ${option('migrate', 'config')}) or the table (${option('migrate', 'exclude-table')}).`,
+    return unsupported.map((column) =>
+      blocker(
+        `The column ${column.name} of ${displayName(table)} is a ${formatType(column.type)}, which Cosmos DB cannot hold`,
+        cures.withoutColumns(column.name),
+        cures.withoutTable(),
+      ),
     );
   },
 };
