@@ -50,6 +50,18 @@ test('advice names the controls', () => {
   );
 });
 
+test('a cure for which the form has no field is given as further settings', () => {
+  expect(onThePage(advise`${pass('migrate', 'exclude-column', 'k.t.c')}`)).toBe(
+    'put {"shapes":{"k.t":{"excludeColumns":["c"]}}} in “Further settings”',
+  );
+  expect(onThePage(advise`${pass('migrate', 'rename', 'k=k_copy')}`)).toBe(
+    'put {"renameKeyspaces":{"k":"k_copy"}} in “Further settings”',
+  );
+  expect(onThePage(advise`${runCommand('limit', { 'max-delete-percent': 'k.t=100' })}`)).toBe(
+    'press Apply limits with “Single tables’ limits” at k.t=100',
+  );
+});
+
 test("a server's words, and a message of an earlier release, are shown as they are", () => {
   const said = 'run sync, or pass --no-writetime';
   expect(onThePage(said)).toBe(said);

@@ -73,9 +73,10 @@ function placeOfColumn(request: MigrationRequest, name: string): [string, string
 /** Adds the flags' renames and filters to a request's own. */
 export function applyShapeFlags(request: MigrationRequest, flags: OptionValues): void {
   const shapeOf = (given: string): Shape => {
+    const [keyspace, bare = ''] = withKeyspace(request, given).split('.');
     // A file may have the table's shape under its bare name.
-    const bare = given.replace(`${onlyKeyspaceOf(request)}.`, '');
-    const table = request.shapes?.[bare] ? bare : withKeyspace(request, given);
+    const isUnderBareName = request.shapes?.[bare] !== undefined && keyspace === onlyKeyspaceOf(request);
+    const table = isUnderBareName ? bare : withKeyspace(request, given);
     request.shapes = { ...request.shapes, [table]: { ...request.shapes?.[table] } };
     return request.shapes[table]!;
   };
