@@ -3,7 +3,6 @@
 import { type KeyspaceSettings, readKeyspaceSettings } from '../../cql/catalog/read-keyspace.js';
 import { displayName } from '../../cql/schema.js';
 import type { Session } from '../../cql/session.js';
-import { counted } from '../../presentation/format.js';
 import { withinDeadline } from '../../support/time.js';
 import { type RunContext, readPlan } from '../common/operation.js';
 import { listed } from '../plan/select-tables.js';
@@ -41,7 +40,7 @@ async function warnOfHints(source: Session): Promise<string[]> {
   }
   if (silent.length > 0) {
     warnings.push(
-      `${counted(silent.length, 'node')} of the source could not be asked for pending hints: ${listed(silent)}. A node that is down may hold writes that were not read, and the others keep hints for it. If one is down, start it, let the hints drain, and cut over again before you switch.`,
+      `These nodes of the source could not be asked for pending hints: ${listed(silent)}. A node that is down may hold writes that were not read, and the others keep hints for it. If one is down, start it, let the hints drain, and cut over again before you switch.`,
     );
   }
   return warnings;
