@@ -188,6 +188,28 @@ describe.skipIf(!CHROMIUM)('the dashboard in Chromium', () => {
     await page.getByRole('button', { name: 'Verify' }).waitFor();
   });
 
+  test('settings for single tables are set and taken back, and the source wins only once that is confirmed', async () => {
+    const [keyspace, { url }] = [await keyspaceOfItems(3), await app()];
+    const [api, items] = [httpClient(url), `${keyspace}.items`];
+    const request = { id: 'm', source: 'source', target: 'target', keyspaces: [keyspace] };
+    await api.post('migrations', { ...request, maxDeletePercentByTable: { [items]: 100 } });
+    await api.ended('m');
+    const page = await open(`${url}/api/dashboard#/migrations/m`);
+    const { press, questions } = atKeyboard(page);
+    expect(await page.getByLabel('Single tables’ limits').inputValue()).toBe(`${items}=100`);
+    await page.getByLabel('Single tables’ limits').fill('');
+    await page.getByLabel('Delete limit').fill('30');
+    await page.getByLabel('TTL of rows with no cell').fill(`${items}=90`);
+    const answered = page.waitForResponse((response) => response.request().method() === 'PATCH');
+    await press('Apply limits');
+    const { limits, rowTtls } = await (await answered).json();
+    expect({ limits, rowTtls }).toEqual({ limits: { maxDeletePercent: 30 }, rowTtls: { [items]: 90 } });
+
+    await page.getByLabel('The source wins').check();
+    await press('Repair', 'dismiss');
+    await expect.poll(() => questions.join()).toContain('even if that is newer');
+  });
+
   test('advice that was stored, and advice in a refusal, name the controls', async () => {
     const [keyspace, { url }] = [await keyspaceOfItems(3), await app()];
     const api = httpClient(url);
