@@ -15,6 +15,8 @@ const EQUAL = found('verify', { rowsCompared: 100, rowsOnTarget: 100 });
 const DIFFERS = found('verify', { rowsCompared: 100, rowsOnTarget: 99, missing: 1 });
 const REPAIRS = [DIFFERS, found('repair', { repaired: 1 })];
 const CANNOT_REPAIR = [DIFFERS, found('repair', { hidden: 1 })];
+const BARE_KEYS = found('verify', { rowsCompared: 100, rowsOnTarget: 103, extra: 3, bareExtra: 3 });
+const explained = (counts) => [BARE_KEYS, found('explain', counts)];
 // Only a verification that has run for five minutes is continued.
 const CONTINUED = interrupted(EQUAL, 10);
 const GIVEN_UP = { ...interrupted(EQUAL, 1), isGivenUp: true };
@@ -111,6 +113,27 @@ describe('a cut-over with the writes stopped', () => {
     await played.migrations.cutover(ID, {});
     const status = await play(played, [CHANGES[1], CHANGES, CHANGES, QUIET, EQUAL]);
     expect(status).toMatchObject({ cutover: { ...SAFE, cycles: 3 } });
+  });
+});
+
+describe('bare keys that only the target has', () => {
+  const REPAIRING = { repair: true, deleteExtra: true };
+  const INTERRUPTED = [BARE_KEYS, interrupted(found('explain', { leftoverKeys: 3 }), 10)];
+
+  // biome-ignore format: a table
+  test.each([
+    ['are counted apart once explained', {}, explained({ leftoverKeys: 2, expiredBareRows: 1 }), { extra: 0, leftoverKeys: 2, expiredBareRows: 1 }, 0],
+    ['also across an interruption', {}, INTERRUPTED, { extra: 0, leftoverKeys: 3 }, 0],
+    ['stay differences if not', {}, explained({ leftoverKeys: 2, extra: 1 }), { extra: 1, leftoverKeys: 2 }, 1],
+    ['or if the pass never came to them', {}, explained({ leftoverKeys: 2 }), { extra: 1, leftoverKeys: 2 }, 1],
+    ['or if it failed for good', {}, [BARE_KEYS, { kind: 'explain', ending: UNIT_ENDINGS.refused }], { extra: 3 }, 1],
+    ['a key that was listed twice does not explain another', {}, explained({ leftoverKeys: 3, extra: 1 }), { extra: 1, leftoverKeys: 2 }, 1],
+    ['are removed when asked', REPAIRING, [...explained({ leftoverKeys: 3 }), found('repair', { extraDeleted: 3 })], { extra: 0, leftoverKeys: 3 }, 0],
+    ['one that outlasts its removal is a difference', REPAIRING, [...explained({ leftoverKeys: 3 }), found('repair', { extraDeleted: 2, hidden: 1 })], { extra: 1, leftoverKeys: 2 }, 1],
+  ])('%s', async (_, options, passes, table, exitCode) => {
+    const played = await copied();
+    await played.migrations.verify(ID, options);
+    expect(await play(played, passes)).toMatchObject({ exitCode, verification: { tables: [table] } });
   });
 });
 

@@ -1,4 +1,5 @@
 // Cassandra 3.11 gives no writetime or TTL for a collection's elements.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { commandLine } from '../../rig/cli.js';
 import { differences } from '../../rig/oracle.js';
@@ -49,6 +50,20 @@ test('rows really expire on the target: with a default TTL, with the setting, an
   expect(status.rowsRead).toBe(status.rowsWritten + status.rowsExpired);
   expect(status.rowsWritten).toBeGreaterThan(0);
   await waitUntil(async () => String(await counts()) === '0,0,0', 'the rows to expire', 30_000, 500);
+});
+
+test('a row that expires while it is staged takes its collections with it', async () => {
+  const keyspace = await onOld(
+    'CREATE TABLE t (k int PRIMARY KEY, v text, s set<int>) WITH default_time_to_live = 5000;',
+  );
+  const deliver = async ({ name }, run) => {
+    if (name === 'extract')
+      await oldSource.script(keyspace, "INSERT INTO t (k, v, s) VALUES (1, 'x', {1}) USING TTL 4;");
+    if (name === 'load') await sleep(5100);
+    return run();
+  };
+  expect(await ferry({ deliver }).migrate(keyspace, OLD)).toMatchObject({ rowsRead: 1, rowsExpired: 1 });
+  expect(await target.count(`${keyspace}.t`)).toBe(0);
 });
 
 test('a guessed TTL does not look like a change, and a renewed row renews its elements', async () => {

@@ -77,7 +77,7 @@ test('a newer write on the target is never undone', async () => {
   ]);
 });
 
-test('a cycle that would delete too much stops first; it can be tried dry, held back, or allowed', async () => {
+test('a cycle that would delete too much deletes nothing; it can be tried dry, held back, or allowed', async () => {
   const [keyspace, engine] = [await keyspaceOfItems(200), ferry()];
   await engine.migrate(keyspace);
   await source.script(keyspace, `DELETE FROM items WHERE id IN (${ids(100)});\nINSERT INTO items (id) VALUES (500);`);
@@ -86,19 +86,21 @@ test('a cycle that would delete too much stops first; it can be tried dry, held 
   expect(await engine.sync(keyspace)).toMatchObject({
     exitCode: 3,
     error: expect.stringContaining('--max-delete-percent 50'),
+    cycles: [{ inserts: 1, deletes: 0, deletesHeld: 100 }],
   });
+  await source.script(keyspace, 'INSERT INTO items (id) VALUES (501);');
   expect((await engine.sync(keyspace, { dryRun: true, maxDeletePercent: 50 })).cycles[0]).toMatchObject({
     dryRun: true,
     inserts: 1,
     deletes: 100,
   });
-  expect(await rowsOnTarget()).toBe(200);
+  expect(await rowsOnTarget()).toBe(201);
   expect((await engine.sync(keyspace, { deletes: false })).cycles[0]).toMatchObject({
     inserts: 1,
     deletes: 0,
     deletesHeld: 100,
   });
-  expect(await rowsOnTarget()).toBe(201);
+  expect(await rowsOnTarget()).toBe(202);
   expect((await engine.sync(keyspace, { maxDeletePercent: 50 })).cycles[0]).toMatchObject({ deletes: 100 });
   expect(await differences(source, target, keyspace)).toEqual([]);
 });
