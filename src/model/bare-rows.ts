@@ -2,12 +2,10 @@
 
 import { acceptedTtl } from '../cql/rows/row.js';
 import { displayName, isKey } from '../cql/schema.js';
-import type { Message } from '../support/advice.js';
-import { advise, option } from '../support/advice.js';
+import { advise, type Message, option } from '../support/advice.js';
 import { nowInSeconds } from '../support/time.js';
 import type { Plan, TableMapping, TablePlan } from './plan.js';
-import type { MigrationRecord } from './record.js';
-import { rowTtlOf } from './record.js';
+import { type MigrationRecord, rowTtlOf } from './record.js';
 import type { Counts } from './tally.js';
 
 /** What a migration has learned about bare rows. Tables go by name. */

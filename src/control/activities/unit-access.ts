@@ -1,8 +1,7 @@
 import { hadConditionalWrite } from '../../cql/catalog/paxos.js';
 import { Channel } from '../../cql/channel.js';
 import { routingKey } from '../../cql/ring.js';
-import type { TableDefinition } from '../../cql/schema.js';
-import { displayName } from '../../cql/schema.js';
+import { displayName, type TableDefinition } from '../../cql/schema.js';
 import type { Replicas } from '../../cql/session.js';
 import { isCounter, isList } from '../../cql/types.js';
 import { withByteLimit, withRoundTrips } from '../../lanes/rate-limits.js';

@@ -1,6 +1,7 @@
 // What each request does to a migration's record, once the state table has allowed it.
 
 import { displayName } from '../../cql/schema.js';
+import { isNamed } from '../../model/given-names.js';
 import type { Plan } from '../../model/plan.js';
 import { isActive, type MigrationRecord, owesFinalThroughput, stateOf } from '../../model/record.js';
 import { isAbandoning, noProgress, type Progress, passesOf, type Run, type RunRequest } from '../../model/run.js';
@@ -8,7 +9,7 @@ import { syncOptionsSchema } from '../../model/spec.js';
 import { isScheduled, restartDueAt } from '../../model/timer-rules.js';
 import type { Sides } from '../../operations/common/operation.js';
 import { Planner } from '../../operations/plan/planner.js';
-import { isNamed, listed } from '../../operations/plan/select-tables.js';
+import { listed } from '../../operations/plan/select-tables.js';
 import { advise, option, pass, runCommand } from '../../support/advice.js';
 import { UsageError } from '../../support/errors.js';
 import type { NextRun } from './runs.js';

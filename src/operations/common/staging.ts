@@ -1,6 +1,5 @@
 import { recyclePage } from '../../cql/reading/scan.js';
-import type { RowPage } from '../../cql/rows/page.js';
-import { hasTtl, isBareRow } from '../../cql/rows/page.js';
+import { hasTtl, isBareRow, type RowPage } from '../../cql/rows/page.js';
 import { displayName } from '../../cql/schema.js';
 import { type MigrationFiles, newChunkKey, type RangeRef, type Rejections } from '../../documents/migration-files.js';
 import { partName } from '../../lanes/parts.js';

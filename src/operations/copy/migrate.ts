@@ -1,7 +1,6 @@
 import { type Board, failuresByTable } from '../../lanes/board.js';
 import { describeBareRows, noteStagedRows } from '../../model/bare-rows.js';
-import type { FirstCopy, MigrationRecord } from '../../model/record.js';
-import { addWarnings } from '../../model/record.js';
+import { addWarnings, type FirstCopy, type MigrationRecord } from '../../model/record.js';
 import { verifyOptionsSchema } from '../../model/spec.js';
 import { sumCounts } from '../../model/tally.js';
 import type { CopyState } from '../../model/unit.js';

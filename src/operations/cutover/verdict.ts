@@ -1,5 +1,4 @@
-import type { MigrationRecord } from '../../model/record.js';
-import { currentAsOf, warningsOf } from '../../model/record.js';
+import { currentAsOf, type MigrationRecord, warningsOf } from '../../model/record.js';
 import type { Cutover, Cycle, TableVerification, VerifyReport } from '../../model/status-schema.js';
 import { differencesLeft, withoutSamples } from '../../model/tally.js';
 import { type Advised, advise, command, commandLine, type Message, runCommand } from '../../support/advice.js';

@@ -40,6 +40,8 @@ export class Difference {
   readonly note: RowNote;
   readonly previous: Row | undefined;
   readonly current: Row | undefined;
+  /** True when the row's cells have expired since it was read. The source may well keep its key. */
+  readonly hasLapsed: boolean;
   readonly nowSeconds = nowInSeconds();
 
   constructor(
@@ -53,6 +55,7 @@ export class Difference {
     this.previous = presentRow(old);
     const read = presentRow(scanned);
     this.current = read && translation.shaper.inventor.liveAt(read, this.nowSeconds);
+    this.hasLapsed = read?.isStatic === false && !this.current && translation.policy.ttl === undefined;
   }
 
   /** What it takes to bring the target to `wanted`. A repair writes the whole row. */

@@ -7,6 +7,7 @@ import { untimedLayout } from '../../cql/rows/layout.js';
 import { type Column, isKey, type TableDefinition, type TableSchema, type ViewDefinition } from '../../cql/schema.js';
 import type { Session } from '../../cql/session.js';
 import { readGate } from '../../lanes/rate-limits.js';
+import { isNamed, resolveName } from '../../model/given-names.js';
 import { tableShapeSchema } from '../../model/shape-spec.js';
 import { limitsSchema, specSchema, tableNameSchema } from '../../model/spec.js';
 import { forEachConcurrently } from '../../support/concurrency.js';
@@ -14,7 +15,7 @@ import { UsageError } from '../../support/errors.js';
 import { RateLimiter } from '../../support/rate-limiter.js';
 import { openTarget } from '../../targets/open-target.js';
 import { findReadBlocker } from '../plan/obstacles.js';
-import { isNamed, resolveName, SchemaReader, selectTables } from '../plan/select-tables.js';
+import { SchemaReader, selectTables } from '../plan/select-tables.js';
 
 /** What `count` and `export` are told about the table that they read. */
 export const tableReadSchema = z.strictObject({

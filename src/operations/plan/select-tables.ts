@@ -3,13 +3,11 @@ import { readServer, type Server } from '../../cql/catalog/server.js';
 import { displayName, type KeyspaceDefinition, type TableDefinition, type TableName } from '../../cql/schema.js';
 import type { Session } from '../../cql/session.js';
 import { helperTablePurpose } from '../../cql/vendors.js';
-import { isNamed, resolveName, spellingsOf } from '../../model/given-names.js';
+import { resolveName, spellingsOf } from '../../model/given-names.js';
 import { isCounterTable } from '../../model/plan.js';
 import type { Spec } from '../../model/spec.js';
 import { AsyncCache } from '../../support/concurrency.js';
 import { resembling } from '../../support/nearest.js';
-
-export { isNamed, resolveName };
 
 const SYSTEM_KEYSPACE =
   /^(system|system_(auth|schema|distributed|traces|views|virtual_schema)|dse_(system|system_local|security|leases|perf|insights))$/;

@@ -1,5 +1,6 @@
 import { displayName } from '../../cql/schema.js';
 import { Checkpoint } from '../../lanes/checkpoint.js';
+import { isNamed } from '../../model/given-names.js';
 import type { Plan, TablePlan } from '../../model/plan.js';
 import type { RunRequest } from '../../model/run.js';
 import { type RecopyOptions, syncOptionsSchema } from '../../model/spec.js';
@@ -7,7 +8,7 @@ import { advise, pass, runCommand } from '../../support/advice.js';
 import { UsageError } from '../../support/errors.js';
 import { endWith, type Operation, type RunContext, readPlan } from '../common/operation.js';
 import { Planner } from '../plan/planner.js';
-import { isNamed, suggest } from '../plan/select-tables.js';
+import { suggest } from '../plan/select-tables.js';
 import { outcomeOfCycle } from '../sync/cycle-summary.js';
 import { syncCycle } from '../sync/sync.js';
 import { replanTable } from './replan-table.js';

@@ -53,10 +53,12 @@ export class SnapshotWriter {
   }
 
   /** False if the entry leaves no row in the snapshot. */
-  addEntry({ old, scanned, current, nowSeconds }: Difference, { row, note, delta }: LedgerEntry): boolean {
-    if (!row) return false;
+  addEntry({ old, scanned, current, hasLapsed, nowSeconds }: Difference, { row, note, delta }: LedgerEntry): boolean {
+    // A row that has lapsed stays until a scan lacks it, so that its bare key is not taken for a new row.
+    if (!row && hasLapsed && !delta.change) this.addStaged({ ...scanned!, note });
+    else if (!row) return false;
     // With nothing written, the old reading is still the one that the target's times came from.
-    if (old && !delta.change && !note?.unsettled) this.addStaged(old);
+    else if (old && !delta.change && !note?.unsettled) this.addStaged(old);
     else if (scanned && row === current) this.addStaged({ ...scanned, note });
     else {
       const kept = liveAt(row, nowSeconds) ?? (note ? row : undefined);

@@ -106,8 +106,8 @@ function countOne(counts: Tally, difference: Difference, layout: Layout, carries
   if (delta.removes && !carriesDeletes) {
     counts.deletesHeld++;
     delta = difference.deltaTo(carryOver(layout, previous, current, previous));
-  } else if (old && !current && !delta.change) {
-    // It is gone on both sides, and only the snapshot has to forget it.
+  } else if ((old || difference.hasLapsed) && !current && !delta.change) {
+    // It has ended on both sides, and only the snapshot has to learn that.
     counts.staleRows++;
   }
   difference.countIn(counts, delta);

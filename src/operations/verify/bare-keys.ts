@@ -2,8 +2,7 @@
 // The snapshot shows what cqlferry wrote for the key. A key that it does not explain stays a difference.
 
 import { keyId } from '../../cql/reading/lookup.js';
-import type { Tally } from '../../model/tally.js';
-import { addSamples, MAX_SAMPLES_PER_TABLE } from '../../model/tally.js';
+import { addSamples, MAX_SAMPLES_PER_TABLE, type Tally } from '../../model/tally.js';
 import { expiryToleranceOf } from '../../model/time-policy.js';
 import type { ExplainState } from '../../model/unit.js';
 import type { StreamRow } from '../../rows/comparing/row-stream.js';
@@ -11,8 +10,7 @@ import { markerOf } from '../../rows/row-change.js';
 import { nowInSeconds } from '../../support/time.js';
 import type { UnitTask } from '../common/pass.js';
 import { RangeSnapshot } from '../snapshot/range-snapshot.js';
-import type { BareKind } from './difference-lists.js';
-import { BARE_KINDS, DifferenceLists } from './difference-lists.js';
+import { BARE_KINDS, type BareKind, DifferenceLists } from './difference-lists.js';
 
 type Explanation = 'expiredBareRows' | 'leftoverKeys' | 'endedKeys';
 

@@ -1,10 +1,8 @@
 import type { Layout } from '../../cql/rows/layout.js';
-import type { Row } from '../../cql/rows/row.js';
-import { byPath, newestWritetime } from '../../cql/rows/row.js';
+import { byPath, newestWritetime, type Row } from '../../cql/rows/row.js';
 import { isList } from '../../cql/types.js';
 import type { DifferenceKind } from '../../model/status-schema.js';
-import type { Lifts } from './lifts.js';
-import { cellName, WHOLE_ROW } from './lifts.js';
+import { cellName, type Lifts, WHOLE_ROW } from './lifts.js';
 
 export interface LastingDifference {
   /** The source's row and the target's, both under the target's column names. */

@@ -1,4 +1,5 @@
 // Rows with a key and no cell, whose TTL CQL does not give.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, test } from 'vitest';
 import { describeCutover } from '../../../src/cli/output/reports.js';
 import { range } from '../../rig/cql.js';
@@ -172,6 +173,26 @@ describe.concurrent('a verification', () => {
     expect((await engine.sync(keyspace)).cycles[0]).toMatchObject({ updates: 0, renewed: 1 });
     expect(await differences(source, target, keyspace)).toEqual([]);
   });
+});
+
+test('a key whose cell expires between a scan and its apply is no new row to the next cycle', async ({
+  expect,
+  onTestFinished,
+}) => {
+  const keyspace = await keyspaceWith('CREATE TABLE t (k int PRIMARY KEY, owner text);\nINSERT INTO t (k) VALUES (1);');
+  const leases = "UPDATE t USING TTL 10 SET owner = 'a' WHERE k = 1;";
+  const hasEnded = async () => (await source.rows(`SELECT owner FROM ${keyspace}.t WHERE k = 1`))[0].owner === null;
+  const deliver = async ({ name }, run) => {
+    if (name === 'apply') await waitUntil(hasEnded, 'the lease to end', 60_000, 200).then(() => sleep(2000));
+    return run();
+  };
+  const engine = ferry({ deliver, afterTest: onTestFinished });
+  await source.script(keyspace, leases);
+  await engine.migrate(keyspace, { lanes: 1 });
+  await source.script(keyspace, leases);
+  await engine.sync(keyspace);
+  expect((await engine.sync(keyspace)).cycles[0]).toMatchObject({ inserts: 0, updates: 0, deletes: 0 });
+  expect(await differences(source, target, keyspace)).toEqual([]);
 });
 
 describe.concurrent('the TTL that is made up', () => {

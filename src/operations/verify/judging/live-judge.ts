@@ -8,8 +8,7 @@ import { rowOf } from '../../../rows/comparing/row-stream.js';
 import { mapConcurrently, Permits } from '../../../support/concurrency.js';
 import { sleep } from '../../../support/time.js';
 import type { UnitTask } from '../../common/pass.js';
-import type { Examined } from './judge.js';
-import { Judge, type Suspect } from './judge.js';
+import { type Examined, Judge, type Suspect } from './judge.js';
 
 /** One key on both sides, read at the same time. */
 export interface PairReading extends CounterReading {

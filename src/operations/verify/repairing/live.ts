@@ -1,8 +1,7 @@
 // A repair beside an application that writes to both sides. What was staged is out of date by now, so each row is
 // read again just before it is written. Cells keep their writetimes, and so lose to any newer write.
 
-import type { Row } from '../../../cql/rows/row.js';
-import { cellsOf, newestWritetime } from '../../../cql/rows/row.js';
+import { cellsOf, newestWritetime, type Row } from '../../../cql/rows/row.js';
 import type { Finding } from '../../../rows/comparing/compare-rows.js';
 import { cellName, type Lifts, WHOLE_ROW } from '../../../rows/deltas/lifts.js';
 import { mapConcurrently } from '../../../support/concurrency.js';
