@@ -22,6 +22,9 @@ public class JanusGraphClient implements Client {
         .set("storage.cql.keyspace", keyspace)
         .set("storage.cql.local-datacenter", "datacenter1")
         .set("storage.cql.request-timeout", 60_000)
+        // It gives up a lock that took longer than this to write.
+        .set("storage.lock.wait-time", 500)
+        .set("storage.lock.retries", 50)
         // It waits for its claim to each block of ids, and would claim ten.
         .set("ids.num-partitions", 1)
         // Else it looks up this machine's name.
