@@ -21,7 +21,9 @@ const SLOW = [
 // These need no server, and would take `npm run test:unit` past a minute.
 const HEAVY = ['test/functions/orchestrators.test.ts', 'test/release/surface.test.ts', 'test/lanes/scale-out.test.ts'];
 const common = { testTimeout: 240_000, hookTimeout: 240_000 };
-const withServers = { ...common, globalSetup: 'test/rig/global-setup.ts' };
+// Vitest's own --maxConcurrency does not reach a project.
+const maxConcurrency = Number(process.env.CQLFERRY_TEST_AT_ONCE ?? 5);
+const withServers = { ...common, maxConcurrency, globalSetup: 'test/rig/global-setup.ts' };
 
 export default defineConfig({
   test: {

@@ -23,9 +23,8 @@ export class History {
   note(table, { cql, rival, rows, ttl, isBare }, { sentAt, wasMissed = false }) {
     const writtenAt = Date.now();
     const ends = ttl && { earliest: sentAt + ttl * 1000 - ROUNDING_MS, latest: writtenAt + ttl * 1000 };
-    const line = this.journal.lineOf(
-      [cql, rival && `beside ${rival}`, wasMissed && '(missed)'].filter(Boolean).join(' '),
-    );
+    const words = [cql, rival && `beside ${rival}`, wasMissed && '(missed)'];
+    const line = this.journal.lineOf(words.filter(Boolean).join(' '));
     for (const { k, c } of rows) {
       const key = c === undefined ? `k=${k} static` : `k=${k} c=${c}`;
       const earlier = this.of(table, key);

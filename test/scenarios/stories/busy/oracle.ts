@@ -43,13 +43,12 @@ export class Oracle {
     const readings = await this.readBoth(outcome.status);
     const harm = readings.flatMap((reading) => this.harmDone(request, reading, before.get(reading.table.name)));
     fail('harmless', harm);
-    if (!outcome.wasCutShort)
-      fail(
-        'sound',
-        readings.flatMap((reading) => this.falseClaims(reading, outcome.status)),
-      );
     this.permissions.noteRun(request, outcome.wasCutShort);
-    if (request.name === 'sync' && outcome.status.exitCode === 0 && !outcome.wasCutShort) this.truncated.clear();
+    if (outcome.wasCutShort) return outcome;
+
+    const falseClaims = readings.flatMap((reading) => this.falseClaims(reading, outcome.status));
+    fail('sound', falseClaims);
+    if (request.name === 'sync' && outcome.status.exitCode === 0) this.truncated.clear();
     return outcome;
   }
 
