@@ -2,7 +2,7 @@
 
 import { acceptedTtl } from '../cql/rows/row.js';
 import { displayName, isKey } from '../cql/schema.js';
-import { advise, type Message, option } from '../support/advice.js';
+import { advise, type Message, option, textOf } from '../support/advice.js';
 import { nowInSeconds } from '../support/time.js';
 import type { Plan, TableMapping, TablePlan } from './plan.js';
 import { type MigrationRecord, rowTtlOf } from './record.js';
@@ -12,11 +12,18 @@ import type { Counts } from './tally.js';
 export interface BareRows {
   /** The tables that have any, and when all of them were last given their TTL. */
   writtenAt: Record<string, string>;
+  /** When the user last changed a table's TTL for them. */
+  ttlChangedAt?: Record<string, string>;
   /** The tables in which cells with TTLs were seen, so that their bare rows may well expire too. */
   withTtls: string[];
   /** The start of the last cycle that carried every delete over. A truncation before then is dealt with. */
   deletesCarriedAt?: string;
 }
+
+const FACTS = {
+  allKey: 'has only key columns, so the TTL of its rows cannot be read',
+  noCell: 'has rows with no cell, whose TTL cannot be read',
+};
 
 type Known = Readonly<MigrationRecord>;
 
@@ -35,8 +42,25 @@ export function canExpire(record: Known, table: TablePlan): boolean {
   return hasTtls || table.bareRowTtl !== undefined || rowTtlOf(record, table) !== undefined;
 }
 
+export function noteTtlChanged(record: MigrationRecord, name: string): void {
+  const known = bareRowsOf(record);
+  record.bareRows = { ...known, ttlChangedAt: { ...known.ttlChangedAt, [name]: new Date().toISOString() } };
+  const isOutdated = (warning: Message): boolean =>
+    Object.values(FACTS).some((fact) => textOf(warning).startsWith(`${name} ${fact}`));
+  record.warnings = record.warnings.filter((warning) => !isOutdated(warning));
+}
+
+/** True while the target may have bare rows from before their TTL was changed. */
+export function hasEarlierTtls(record: Known, table: TablePlan): boolean {
+  const { writtenAt, ttlChangedAt } = bareRowsOf(record);
+  const name = displayName(table.source);
+  const [written, changed] = [writtenAt[name], ttlChangedAt?.[name]];
+  return written !== undefined && changed !== undefined && changed > written;
+}
+
 /** The source may keep a bare row for longer than the TTL that was made up, so that is renewed when half has run. */
 export function isRenewalDue(record: Known, table: TablePlan): boolean {
+  if (hasEarlierTtls(record, table)) return true;
   const ttl = table.shape.ttl === undefined ? bareRowTtlOf(record, table) : undefined;
   const writtenAt = bareRowsOf(record).writtenAt[displayName(table.source)];
   return ttl !== undefined && writtenAt !== undefined && Date.now() - Date.parse(writtenAt) > (ttl * 1000) / 2;
@@ -59,9 +83,7 @@ export function noteStagedRows(record: MigrationRecord, plan: Plan, totals: Coun
 export function describeBareRows(table: TableMapping): Message {
   const { source, columns, shape, bareRowTtl } = table;
   const name = displayName(source);
-  const fact = columns.every(isKey)
-    ? `${name} has only key columns, so the TTL of its rows cannot be read`
-    : `${name} has rows with no cell, whose TTL cannot be read`;
+  const fact = `${name} ${columns.every(isKey) ? FACTS.allKey : FACTS.noCell}`;
   if (shape.rowTtl !== undefined) return `${fact}; the copy gives each ${describeTtl(shape.rowTtl)}, as asked.`;
   const setting = option('migrate', 'row-ttl', `${name}=SECONDS`);
   if (!bareRowTtl)

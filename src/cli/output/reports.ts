@@ -83,7 +83,7 @@ const OUTCOMES = {
   repaired: ', repaired',
   deleted: ', deleted',
   hidden:
-    ', not repaired: it still differed once written; --repair --source-wins writes above whatever the target has there',
+    ', not repaired: it still differed once written. A newer write or a tombstone on the target may hide it; --repair --source-wins writes above those',
   rejected: ', not repaired: the target refused it',
 };
 

@@ -6,6 +6,7 @@ import type { Replicas } from '../../cql/session.js';
 import { isCounter, isList } from '../../cql/types.js';
 import { withByteLimit, withRoundTrips } from '../../lanes/rate-limits.js';
 import { RejectionBudget } from '../../lanes/rejection-budget.js';
+import { hasEarlierTtls } from '../../model/bare-rows.js';
 import { partBytes } from '../../model/record.js';
 import { type TimePolicy, timePolicyOf } from '../../model/time-policy.js';
 import type { Span } from '../../model/unit.js';
@@ -87,6 +88,7 @@ export class RunAccess implements UnitAccess {
       policy,
       lacked: () => this.abilities.lacked,
       renewsBareRows: record.run.progress.cycle?.renews?.includes(unit.table) ?? false,
+      replacesBareTtls: hasEarlierTtls(record, table),
       openWriter: () => this.openWriter(policy),
       openLookup: () => this.openTarget().lookup(),
       onLift: (writetime) => findings.noteLift(unit.table, writetime),

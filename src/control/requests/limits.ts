@@ -1,6 +1,7 @@
 // What may change in a migration that exists: its limits, and the TTL of its rows that have no cell.
 
-import { displayName, type TableSchema } from '../../cql/schema.js';
+import { displayName, type TableName, type TableSchema } from '../../cql/schema.js';
+import { noteTtlChanged } from '../../model/bare-rows.js';
 import { isNamed, shapeNameOf, shapeOf } from '../../model/given-names.js';
 import type { Plan } from '../../model/plan.js';
 import { type MigrationRecord, rowTtlsIn } from '../../model/record.js';
@@ -57,7 +58,13 @@ async function findTables(given: string[], scope: TableScope): Promise<Map<strin
 /** `changes` come from `checkChanges`. What they leave out stays, and `null` lifts. */
 export function applyChanges(record: MigrationRecord, { rowTtls = {}, ...limits }: LimitChanges): void {
   record.limits = mergeLimits(record.limits, limits);
-  for (const [name, rowTtl] of Object.entries(rowTtls)) record.spec = withRowTtl(record.spec, name, rowTtl);
+  for (const [name, rowTtl] of Object.entries(rowTtls)) {
+    const [keyspace = '', table = ''] = name.split('.');
+    const source = { keyspace, name: table };
+    if (rowTtl === (shapeOf(record.spec, source).rowTtl ?? null)) continue;
+    record.spec = withRowTtl(record.spec, source, rowTtl);
+    noteTtlChanged(record, name);
+  }
 }
 
 function mergeLimits(stored: Limits, changes: Limits): Limits {
@@ -73,9 +80,8 @@ function merge<Values extends object>(stored: Values, changes: Values): Values {
   return Object.fromEntries(merged.filter(([, value]) => value !== null)) as Values;
 }
 
-function withRowTtl(spec: Spec, table: string, rowTtl: number | null): Spec {
-  const [keyspace = '', name = ''] = table.split('.');
-  const shapeName = shapeNameOf(spec, { keyspace, name }) ?? table;
+function withRowTtl(spec: Spec, table: TableName, rowTtl: number | null): Spec {
+  const shapeName = shapeNameOf(spec, table) ?? displayName(table);
   const { [shapeName]: stored, ...others } = spec.shapes;
   const { rowTtl: _, ...rest } = stored ?? {};
   const shape = rowTtl === null ? rest : { ...rest, rowTtl };

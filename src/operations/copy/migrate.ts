@@ -1,6 +1,6 @@
 import { type Board, failuresByTable } from '../../lanes/board.js';
 import { describeBareRows, noteStagedRows } from '../../model/bare-rows.js';
-import { addWarnings, type FirstCopy, type MigrationRecord } from '../../model/record.js';
+import { addWarnings, type FirstCopy, type MigrationRecord, rowTtlOf } from '../../model/record.js';
 import { verifyOptionsSchema } from '../../model/spec.js';
 import { sumCounts } from '../../model/tally.js';
 import type { CopyState } from '../../model/unit.js';
@@ -61,7 +61,8 @@ async function closeCopy(context: RunContext, board: Board): Promise<Transition>
   return (record) => {
     if (sourceKindOf(record.spec).isLive) {
       noteStagedRows(record, plan, totals);
-      addWarnings(record, withBareRows.map(describeBareRows));
+      const asSetNow = withBareRows.map((table) => ({ ...table, shape: { rowTtl: rowTtlOf(record, table) } }));
+      addWarnings(record, asSetNow.map(describeBareRows));
     }
     record.copy = { finishedAt: new Date().toISOString(), rowsRejected, problem };
     record.lateSchemaChanges = [...new Set([...record.lateSchemaChanges, ...cutShort.map(({ message }) => message)])];

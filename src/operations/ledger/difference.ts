@@ -19,6 +19,8 @@ export interface Translation {
   lacked(): Ability[];
   /** True in a cycle that writes every bare row again, with a fresh TTL. */
   renewsBareRows: boolean;
+  /** True when that is another TTL than the rows may have. */
+  replacesBareTtls: boolean;
 }
 
 /** What a repair has just seen of the target. */
@@ -74,6 +76,7 @@ export class Difference {
         nowSeconds,
         toleranceSeconds,
         rewrites,
+        replacesMarker: isRenewed && this.translation.replacesBareTtls,
         lacked,
         keepsWritetimes: policy.writetime === 'own',
       };

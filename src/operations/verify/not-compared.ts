@@ -3,7 +3,7 @@ import type { LayoutColumn } from '../../cql/rows/layout.js';
 import { displayName, isKey } from '../../cql/schema.js';
 import { isCounter } from '../../cql/types.js';
 import { type Ability, lackedIn } from '../../model/abilities.js';
-import { bareRowsOf, bareRowTtlOf, describeTtl } from '../../model/bare-rows.js';
+import { bareRowsOf, bareRowTtlOf, describeTtl, hasEarlierTtls } from '../../model/bare-rows.js';
 import type { Plan, TablePlan } from '../../model/plan.js';
 import type { MigrationRecord } from '../../model/record.js';
 import type { OpenVerification } from '../../model/run.js';
@@ -69,8 +69,11 @@ function describeBareRowTtls(record: Readonly<MigrationRecord>, table: TablePlan
   const name = displayName(table.source);
   if (!(name in bareRowsOf(record).writtenAt)) return [];
   const given = describeTtl(bareRowTtlOf(record, table));
+  const earlier = hasEarlierTtls(record, table)
+    ? ' Those that it wrote before that was set keep what they got, until a sync scans the table.'
+    : '';
   return [
-    `The TTLs of the rows with no cell in ${name}, which CQL does not give. cqlferry writes such rows with ${given}.`,
+    `The TTLs of the rows with no cell in ${name}, which CQL does not give. cqlferry writes such rows with ${given}.${earlier}`,
   ];
 }
 

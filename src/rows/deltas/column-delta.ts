@@ -25,6 +25,8 @@ export interface DeltaRules {
   keepsWritetimes: boolean;
   /** Whether cells that have not changed are written too. */
   rewrites: boolean;
+  /** Whether the marker must outrank the last one although it looks the same, as it may now end sooner. */
+  replacesMarker?: boolean;
   nowSeconds: number;
   toleranceSeconds: number;
   /** What the target cannot do. */

@@ -86,12 +86,12 @@ function markerFor(
   { row, puts }: RowChange,
   previous: Row | undefined,
   highWater: bigint | undefined,
-  { rewrites, floors, toleranceSeconds }: DeltaRules,
+  { rewrites, replacesMarker, floors, toleranceSeconds }: DeltaRules,
 ): Times | undefined {
   const marker = markerOf(row);
   // With no cell written, a small difference in expiry comes from delay.
   const tolerance = puts.size > 0 ? EXPIRY_TOLERANCE_SECONDS : toleranceSeconds;
-  const isAsBefore = previous !== undefined && sameExpiry(markerOf(previous), marker, tolerance);
+  const isAsBefore = previous !== undefined && !replacesMarker && sameExpiry(markerOf(previous), marker, tolerance);
   if (isAsBefore && !rewrites) return undefined;
   // It has to outrank whichever marker or tombstone was written last.
   const aboveLast = highWater === undefined || isAsBefore ? undefined : highWater + 1n;

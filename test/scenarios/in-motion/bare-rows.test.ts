@@ -236,6 +236,23 @@ describe.concurrent('the TTL that is made up', () => {
     expect(await keysOnTarget()).toBe(3);
   });
 
+  test('reaches the rows that are copied already, when it is set or shortened later', async (context) => {
+    const { expect, onTestFinished } = context;
+    const [keyspace, engine] = [await tableOfKeys(3, 0), ferry({ afterTest: onTestFinished })];
+    const setTtl = (seconds) => engine.migrations.limit(keyspace, { rowTtls: { [`${keyspace}.t`]: seconds } });
+    await engine.migrate(keyspace, OLD);
+    expect((await setTtl(100_000)).warnings).toEqual([]);
+    expect((await engine.verify(keyspace)).verification.notCompared.join()).toMatch(/keep what they got, until a sync/);
+    expect((await engine.sync(keyspace)).cycles[0]).toMatchObject({ updates: 0, renewed: 3 });
+    await setTtl(100_000);
+    expect((await engine.sync(keyspace)).cycles[0].tables).toEqual([]);
+
+    await oldSource.script(keyspace, 'DELETE FROM t WHERE k = 0;');
+    await setTtl(5);
+    expect((await engine.sync(keyspace)).cycles[0]).toMatchObject({ expired: 1, renewed: 2 });
+    await waitUntil(isEmpty(target, `${keyspace}.t`), 'the rows to expire', 60_000, 200);
+  });
+
   test('is one that the target takes, also for a default of twenty years', async ({ expect, onTestFinished }) => {
     const keyspace = await keyspaceWith(
       `CREATE TABLE t (k int PRIMARY KEY, tags set<int>) WITH default_time_to_live = 630720000;
