@@ -40,7 +40,10 @@ async function fillCache(name, fill) {
   return folder;
 }
 
-/** A folder with the jars of these `group:artifact:version` coordinates and all that they need, but each `group:artifact` of `exclusions`. */
+/**
+ * A folder with the jars of these `group:artifact:version` coordinates and all that they need.
+ * Each `group:artifact` of `exclusions` is left out.
+ */
 export function mavenJars(name, coordinates, exclusions = []) {
   return cached(name, async (folder) => {
     requireMaven();

@@ -1,5 +1,5 @@
 // Harmless, for tables in motion. Each function takes a `TableReading` from after a run, and gives sentences.
-import { isSameValue } from '../oracle/reading.js';
+import { describeRow, isSameValue } from '../oracle/reading.js';
 
 const serialOf = ({ path, value }) => (value === '' ? path : value);
 
@@ -33,7 +33,8 @@ export function listsDoubled(reading, before) {
     const earlier = doubledIn(before.get(key));
     return doubledIn(reading.target.get(key)).some((element) => !earlier.includes(element));
   };
-  return reading.keys.filter(isNewlyDoubled).map((key) => reading.explain(key, 'an element was doubled'));
+  const explain = (key) => reading.explain(key, `an element was doubled in ${describeRow(before.get(key))}`);
+  return reading.keys.filter(isNewlyDoubled).map(explain);
 }
 
 /** Rows that have expired do not count. Nor do any with no cell that may have, unless the table `wasTruncated`. */
