@@ -83,3 +83,39 @@ describe.each([
     fc.assert(property, propertyRuns(1000));
   });
 });
+
+describe('an edit by the application between a read and its write', () => {
+  const planner = new ListPlanner(layoutOf(false), { lacked: [] }, { writetime: 'own' });
+
+  /** Each of `races` is what the application does to the list just before one of the writes. */
+  function repair({ copied, held, source }, races) {
+    const madeUp = (text, writetime) => [...text.toLowerCase()].map((letter) => cell(letter, writetime));
+    const puts = new Map([['l', madeUp(source, COPIED_AT + 1)]]);
+    const change = { puts, removals: new Map([['l', madeUp(copied, COPIED_AT)]]) };
+    let list = listOf(held);
+    let edits;
+    for (let round = 0; round < 6; round++) {
+      edits = planner.plan(change, { row: { columns: new Map([['l', list]]) }, layout: layoutOf(true) }, edits);
+      if (edits.length === 0) break;
+      list = carryOut(races[round]?.(list, round) ?? list, edits[0].plan);
+    }
+    return valuesOf(list);
+  }
+
+  const removes = (letter) => (list) => list.filter(({ value }) => String(value) !== letter);
+  const prepends = (list, round) => [cell(round, READ_AT + round), ...list];
+  const appends = (list, round) => [...list, cell(round, READ_AT + round)];
+  const RACES = [undefined, prepends, appends, ...[...'abcwxyz'].map(removes)];
+
+  test.each([
+    ['a prepend that the load passed', { copied: 'abc', held: 'abcXY', source: 'XbcY' }],
+    ['one between two others', { copied: 'abcW', held: 'ZabcXWY', source: 'ZXbcWY' }],
+    ['one behind a removed element', { copied: 'wabc', held: 'YwabcXZ', source: 'YXabcZ' }],
+    ['a missed append', { copied: 'abc', held: 'abcZ', source: 'abcXZ' }],
+  ])('doubles no element while %s is repaired', (_, story) => {
+    for (const races of RACES.flatMap((first) => RACES.map((second) => [first, second]))) {
+      const values = repair(story, races);
+      expect(values).toEqual([...new Set(values)]);
+    }
+  });
+});

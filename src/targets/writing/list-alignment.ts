@@ -36,6 +36,8 @@ export interface AlignmentRules {
   takesStandIn: Set<string>;
   sameExpiry(a: Cell, b: Cell): boolean;
   mayOverwrite(slot: Slot, cell: Cell): boolean;
+  /** True where an element takes no slot but that of its own copy. */
+  keepsValues?: boolean;
 }
 
 // More new elements than this at one end are cheaper to add together than to write over old ones.
@@ -101,6 +103,7 @@ function overwriteAtEnd(alignment: Alignment, slots: Slot[], rules: AlignmentRul
 }
 
 function findOverwritable(cell: Cell, slots: Slot[], from: number, rules: AlignmentRules): number | undefined {
+  if (rules.keepsValues) return undefined;
   for (let index = from; index < slots.length; index++) {
     if (!slots[index]!.isForeign && rules.mayOverwrite(slots[index]!, cell)) return index;
   }

@@ -30,7 +30,10 @@ const ELEMENTS_WORTH_ONE_STATEMENT = 16;
 // Where a row's statements travel apart, readers see a rewritten list empty for a moment.
 const COST_OF_REWRITING = 4;
 const COST_OF_PASSING_NEWER_ELEMENT = 16;
+const COST_OF_MISSING_ELEMENT = 1e4;
 const COST_OF_MOVING_STAND_IN = 1e6;
+// One that is written again and not removed is there twice.
+const COST_OF_MISSING_STAND_IN = 1e12;
 
 const NO_WRITES: ListPlan = { overwrites: [], removals: [], prepends: [], appends: [] };
 
@@ -48,7 +51,10 @@ export function planList(state: ListState): ListPlan {
   const price = (alignment: Alignment): PricedPlan => pricePlan(alignment, match, state, newest);
   // Elements that cannot be moved may be all that is kept, with the others written around them.
   const reusable = state.keepsForeign ? [match.slots, match.slots.filter(({ isForeign }) => isForeign)] : [match.slots];
-  const edits = reusable.flatMap((slots) => alignments(match.elements, slots, match.rules)).map(price);
+  const ways = hasOtherWriter(match) ? [match.rules, { ...match.rules, keepsValues: true }] : [match.rules];
+  const edits = reusable
+    .flatMap((slots) => ways.flatMap((rules) => alignments(match.elements, slots, rules)))
+    .map(price);
   // Without writetimes a removal may fail, and a list that is doubled would then stay so.
   const mayRewrite = knowsHeldTimes(state) || !lastWrite;
   const rewrites = (mayRewrite ? wholeRewrites(match) : [])
@@ -84,9 +90,17 @@ function isOneNewerWrite(slots: Slot[], newest: bigint): boolean {
   return writetime > newest && slots.every(({ isForeign, cell }) => isForeign && cell.writetime === writetime);
 }
 
-function isPossible({ prepends, overwrites, removals }: ListPlan, { lacked = [] }: ListState): boolean {
-  if (prepends.length > 0 && lacked.includes('listPrepends')) return false;
-  return overwrites.length + removals.length === 0 || !lacked.includes('listIndexes');
+function hasOtherWriter({ slots }: ListMatch): boolean {
+  return slots.some(({ isForeign }) => isForeign);
+}
+
+function editsByIndex({ overwrites, removals }: ListPlan): boolean {
+  return overwrites.length + removals.length > 0;
+}
+
+function isPossible(plan: ListPlan, { lacked = [] }: ListState): boolean {
+  if (plan.prepends.length > 0 && lacked.includes('listPrepends')) return false;
+  return !editsByIndex(plan) || !lacked.includes('listIndexes');
 }
 
 function hasLanded({ wanted, held, comparesWritetime }: ListState, lastWrite: ListWrite): boolean {
@@ -131,7 +145,10 @@ function pricePlan(alignment: Alignment, match: ListMatch, state: ListState, new
     (before.length + after.length) / ELEMENTS_WORTH_ONE_STATEMENT +
     (passesNewerElement(alignment, match.slots) ? COST_OF_PASSING_NEWER_ELEMENT : 0) +
     standInsMoved * COST_OF_MOVING_STAND_IN;
-  return { plan, cost };
+  // Another writer's edit between the read and the write shifts the positions, and an index then hits another element.
+  const mayMiss = editsByIndex(plan) && hasOtherWriter(match);
+  const risk = standInsMoved > 0 ? COST_OF_MISSING_STAND_IN : COST_OF_MISSING_ELEMENT;
+  return { plan, cost: cost + (mayMiss ? risk : 0) };
 }
 
 function remainsOf(slots: Slot[], removed: Slot[], { overwrites }: ListPlan): Cell[] {
