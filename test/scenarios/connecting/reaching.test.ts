@@ -23,7 +23,7 @@ async function connect({ host, port }, settings) {
 async function amongSilentPeers(database, peers) {
   const proxy = await proxyTo(database, claimPeers(peers));
   const silent = await Promise.all(peers.map(({ host }) => startSilentNode(host, proxy.port)));
-  return { proxy, silent: silent.map(stoppedAfterTest) };
+  return { proxy, silent: silent.map((peer) => stoppedAfterTest(peer)) };
 }
 
 test('one forwarded port is enough on each side, among 35 peers that never answer', async () => {

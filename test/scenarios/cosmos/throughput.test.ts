@@ -54,7 +54,7 @@ test.each(['cancel', 'clean'])('after a crash, %s lowers it', async (command) =>
 
 async function twoTables() {
   const keyspace = await keyspaceOfItems(20);
-  await source.script(keyspace, 'CREATE TABLE more (id int PRIMARY KEY);');
+  await source.script(keyspace, 'CREATE TABLE more (id int PRIMARY KEY, v int);');
   return keyspace;
 }
 

@@ -103,7 +103,7 @@ test('options that the target turns out to refuse are dropped alone, in whatever
 });
 
 test('options that Cosmos DB does not have are named', async () => {
-  const keyspace = await keyspaceWith('CREATE TABLE t (k int PRIMARY KEY) WITH gc_grace_seconds = 5;');
+  const keyspace = await keyspaceWith('CREATE TABLE t (k int PRIMARY KEY, v int) WITH gc_grace_seconds = 5;');
   const { warnings } = await ferry().plan(keyspace, { target: (await simulator()).url });
   expect(warnings).toEqual([expect.stringMatching(/not carried over: gc_grace_seconds\.$/)]);
 });

@@ -70,7 +70,7 @@ test('a table that is to be both read and written is still refused', async () =>
 
 test('durable_writes = false is named by the plan, the copy and the verdict', async () => {
   const [keyspace, engine] = [uniqueName('fleeting'), ferry()];
-  await source.script(keyspace, 'CREATE TABLE t (k int PRIMARY KEY);');
+  await source.script(keyspace, 'CREATE TABLE t (k int PRIMARY KEY, v int);');
   await source.rows(`ALTER KEYSPACE ${keyspace} WITH durable_writes = false`);
   const named = [expect.stringMatching(/durable_writes .* is false on the source, and (will be )?true on the target/)];
   expect((await engine.plan(keyspace)).warnings).toEqual(named);

@@ -167,11 +167,13 @@ describe('masks', () => {
 
 describe('what the target will refuse', () => {
   test('each missing permission is a blocker, with the GRANT that lifts it', async () => {
-    const keyspace = await keyspaceWith('CREATE TABLE made (k int PRIMARY KEY);\nCREATE TABLE t (k int PRIMARY KEY);');
+    const keyspace = await keyspaceWith(
+      'CREATE TABLE made (k int PRIMARY KEY, v int);\nCREATE TABLE t (k int PRIMARY KEY, v int);',
+    );
     const blockers = async () => (await ferry({ env }).plan(keyspace, { target: mover })).blockers;
     expect(await blockers()).toEqual([expect.stringContaining("GRANT CREATE ON ALL KEYSPACES TO 'mover'")]);
 
-    await admin.script(keyspace, 'CREATE TABLE made (k int PRIMARY KEY);');
+    await admin.script(keyspace, 'CREATE TABLE made (k int PRIMARY KEY, v int);');
     const found = await blockers();
     expect(found).toEqual([
       expect.stringContaining('GRANT MODIFY'),

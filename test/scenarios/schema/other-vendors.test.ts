@@ -24,7 +24,7 @@ test("ScyllaDB's own tables beside a user's are left out, with a note", async ()
     keyspace,
     `CREATE TABLE items_paxos (row_key blob PRIMARY KEY);
      CREATE TABLE items_scylla_cdc_log ("cdc$stream_id" blob PRIMARY KEY);
-     CREATE TABLE mine_scylla_cdc_log (k int PRIMARY KEY);`,
+     CREATE TABLE mine_scylla_cdc_log (k int PRIMARY KEY, v int);`,
   );
   const rename = async (call) =>
     Buffer.from(
@@ -46,7 +46,7 @@ test('a table that refuses ttl() keeps its writetimes', async () => {
   const [keyspace, keyspaces] = [await keyspaceWith(ROWS), await refusing(/\bttl\(/)];
   expect(await ferry().migrate(keyspace, { source: keyspaces.url, verify: true })).toMatchObject({
     exitCode: 0,
-    warnings: [expect.stringContaining('refuses ttl()')],
+    warnings: [expect.stringContaining('refuses ttl()'), expect.stringContaining('has rows with no cell')],
   });
   expect(await differences(source, target, keyspace)).toEqual([]);
 });
