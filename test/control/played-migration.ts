@@ -29,7 +29,14 @@ const PLAN = {
 /** How a unit may end, by the kind of its pass. */
 export const UNIT_ENDINGS = {
   clean: {},
-  busy: { counts: { copy: { rowsRejected: 1 }, scan: { updates: 1 }, apply: { updates: 1 }, verify: { missing: 1 } } },
+  busy: {
+    counts: {
+      copy: { rowsRejected: 1 },
+      scan: { updates: 1 },
+      apply: { updates: 1 },
+      verify: { missing: 1, bareMissing: 1 },
+    },
+  },
   refused: { failure: { error: 'Refused', permanent: true } },
   outage: { failure: { error: 'Timed out', permanent: false } },
 };

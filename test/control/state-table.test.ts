@@ -105,7 +105,7 @@ test('from every state that requests, faults and kills can reach, a migration ca
   });
   await fc.assert(property, {
     seed: Number(process.env.CQLFERRY_TEST_SEED ?? 1),
-    numRuns: Number(process.env.CQLFERRY_TEST_RUNS ?? 200),
+    numRuns: Number(process.env.CQLFERRY_TEST_RUNS ?? 350),
   });
   expect([...seen.states].sort()).toEqual(Object.keys(STATE_TABLE).sort());
   // The played table neither grows nor has another order on the target.

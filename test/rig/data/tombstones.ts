@@ -8,5 +8,7 @@ export async function bury(database, keyspace, partitions, rows, column = '') {
   const deletes = partitions.flatMap((k) => [
     ...range(rows / perStatement, (run) => [k, [...range(perStatement, (c) => run * perStatement + c)]]),
   ]);
-  await database.fill(`DELETE ${column} FROM ${keyspace}.graves WHERE k = ? AND c IN ?`, deletes, 1);
+  // One at a time, since writes to one partition hold each other up until they time out on a busy machine.
+  for (const values of deletes)
+    await database.rows(`DELETE ${column} FROM ${keyspace}.graves WHERE k = ? AND c IN ?`, values);
 }

@@ -90,7 +90,7 @@ describe('masks', () => {
     const shapes = { [`${keyspace}.cards`]: { excludeColumns: ['number', 'pin'] } };
     expect(await ferry({ env }).plan(keyspace, { source: mover, shapes })).toMatchObject({
       blockers: [],
-      warnings: [],
+      warnings: [expect.stringContaining('only key columns')],
     });
   });
 
