@@ -37,8 +37,10 @@ export function cassandraSettings(options) {
     ...duration('counter_write_request_timeout', REQUEST_TIMEOUT_MS),
     ...duration('read_request_timeout', REQUEST_TIMEOUT_MS),
     ...(signIn ? { authenticator: 'PasswordAuthenticator' } : {}),
-    // Without the cache, a GRANT or REVOKE holds from the next request.
-    ...(authorize ? { authorizer: 'CassandraAuthorizer', ...duration('permissions_validity', 0) } : {}),
+    // Without the caches, a GRANT or REVOKE holds from the next request, also that of a role.
+    ...(authorize
+      ? { authorizer: 'CassandraAuthorizer', ...duration('permissions_validity', 0), ...duration('roles_validity', 0) }
+      : {}),
     ...(certificates ? { client_encryption_options: encryption(certificates) } : {}),
     ...options.settings,
   };
