@@ -172,13 +172,18 @@ describe.skipIf(!CHROMIUM)('the dashboard in Chromium', () => {
     expect(await page.evaluate('getComputedStyle(document.documentElement).backgroundColor')).toBe('rgb(15, 20, 27)');
   });
 
-  test('after a cut-over into Cassandra, the next step is the switch, and nothing speaks of request units', async () => {
+  async function appAfterCutover() {
     const [keyspace, { url }] = [await keyspaceOfItems(3), await app()];
     const api = httpClient(url);
     await api.post('migrations', { id: 'm', source: 'source', target: 'target', keyspaces: [keyspace] });
     await api.ended('m');
     await api.post('migrations/m/cutover', {});
     await api.ended('m');
+    return { keyspace, url, api };
+  }
+
+  test('after a cut-over into Cassandra, the next step is the switch, and nothing speaks of request units', async () => {
+    const { url } = await appAfterCutover();
     const page = await open(`${url}/api/dashboard#/migrations/m`);
     await page.getByText('point the application at target. Once it runs there, press Clean').waitFor();
     expect(await page.getByRole('button', { name: /^(Sync|Cut over)$/ }).count()).toBe(0);
@@ -211,12 +216,7 @@ describe.skipIf(!CHROMIUM)('the dashboard in Chromium', () => {
   });
 
   test('advice that was stored, and advice in a refusal, name the controls', async () => {
-    const [keyspace, { url }] = [await keyspaceOfItems(3), await app()];
-    const api = httpClient(url);
-    await api.post('migrations', { id: 'm', source: 'source', target: 'target', keyspaces: [keyspace] });
-    await api.ended('m');
-    await api.post('migrations/m/cutover', {});
-    await api.ended('m');
+    const { keyspace, url, api } = await appAfterCutover();
     await target.script(keyspace, 'DROP TABLE items;');
     await api.post('migrations/m/sync', { afterCutover: true });
     expect((await api.ended('m')).error).toContain(`cqlferry exclude m --table ${keyspace}.items`);
