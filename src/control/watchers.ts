@@ -79,7 +79,7 @@ async function addKeyFile(changes: ChangeFiles, report: WatcherReport): Promise<
   // None is ever replaced. One that a killed watcher left is taken in with this one.
   let number = parcels + 1;
   while (!(await changes.store.replace(changes.keyFileKey(series, number), keyFile, undefined))) number++;
-  const added = sumOf(entries, ({ keys }) => keys.length);
+  const added = sumOf(entries, (entry) => entry.changes.length);
   await document.update((stored) => {
     if (stored?.series !== series) throw new Error('The watcher was removed from the store while it reported');
     return { ...stored, parcels: Math.max(stored.parcels, number), keys: stored.keys + added };

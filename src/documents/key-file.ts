@@ -2,33 +2,45 @@
 
 import { compressSync, uncompressSync } from 'lz4-napi';
 import { intBytes } from '../cql/bytes.js';
+import type { PartitionChange, RowSlice } from '../cql/rows/partition-change.js';
 import { SealedFormat } from '../store/sealed.js';
 import { sumOf } from '../support/sum.js';
 
-/** What a watcher has to say of one table. Keys are in the form that a partitioner hashes. */
+/** What a watcher has to say of one table. */
 export interface KeyFileEntry {
   table: string;
-  keys: Buffer[];
+  changes: PartitionChange[];
   /** Why some of its changes are not known. */
   gap?: string;
 }
 
-type Header = { table: string; keys: number; gap?: string }[];
+/** Version 1 has no entry that is `sliced`. */
+type Header = { table: string; keys: number; sliced?: boolean; gap?: string }[];
 
-const FORMAT = new SealedFormat('CQLK', 1, 'A list of changed keys');
+const FORMAT = new SealedFormat('CQLK', 2, 'A list of changed keys');
 const LARGEST_BODY_BYTES = 64 << 20;
+const WHOLE_PARTITION = -1;
+const SAME_AS_FIRST = 0xffff;
+
+/** At most this, before it is compressed. */
+export function bytesOfChange({ key, slices = [] }: PartitionChange): number {
+  const bytesOfBound = (values: Buffer[]): number => 2 + sumOf(values, (value) => 2 + value.length);
+  return 6 + key.length + sumOf(slices, ({ first, last }) => 4 + bytesOfBound(first) + bytesOfBound(last));
+}
 
 export function encodeKeyFile(entries: KeyFileEntry[]): Buffer {
-  const header: Header = entries.map(({ table, keys, gap }) => ({ table, keys: keys.length, gap }));
-  const text = Buffer.from(JSON.stringify(header));
-  const keys = entries.flatMap((entry) => entry.keys);
-  const packed = Buffer.allocUnsafe(sumOf(keys, (key) => 2 + key.length));
-  let offset = 0;
-  for (const key of keys) {
-    offset = packed.writeUInt16BE(key.length, offset);
-    offset += key.copy(packed, offset);
+  const body = new BodyWriter(sumOf(entries, ({ changes }) => sumOf(changes, bytesOfChange)));
+  const header: Header = [];
+  for (const { table, changes, gap } of entries) {
+    const sliced = changes.some(({ slices }) => slices) || undefined;
+    header.push({ table, keys: changes.length, sliced, gap });
+    for (const { key, slices } of changes) {
+      body.value(key);
+      if (sliced) body.slices(slices);
+    }
   }
-  return FORMAT.seal(compressSync(Buffer.concat([intBytes(text.length), text, packed])));
+  const text = Buffer.from(JSON.stringify(header));
+  return FORMAT.seal(compressSync(Buffer.concat([intBytes(text.length), text, body.written])));
 }
 
 /** Undefined for one that is missing or damaged. */
@@ -36,13 +48,80 @@ export function decodeKeyFile(sealed: Buffer | undefined): KeyFileEntry[] | unde
   const compressed = FORMAT.open(sealed);
   // LZ4's first four bytes say how much memory it will take.
   if (!compressed || compressed.length < 4 || compressed.readUInt32LE() > LARGEST_BODY_BYTES) return undefined;
-  const body = uncompressSync(compressed);
-  let offset = 4 + body.readInt32BE();
-  const header: Header = JSON.parse(body.toString('utf8', 4, offset));
-  const nextKey = (): Buffer => {
-    const start = offset + 2;
-    offset = start + body.readUInt16BE(offset);
-    return body.subarray(start, offset);
-  };
-  return header.map(({ table, keys, gap }) => ({ table, gap, keys: Array.from({ length: keys }, nextKey) }));
+  const bytes = uncompressSync(compressed);
+  const headerEnd = 4 + bytes.readInt32BE();
+  const header: Header = JSON.parse(bytes.toString('utf8', 4, headerEnd));
+  const body = new BodyReader(bytes, headerEnd);
+  return header.map(({ table, keys, sliced, gap }) => {
+    const nextChange = (): PartitionChange => ({ key: body.value(), slices: sliced ? body.slices() : undefined });
+    return { table, gap, changes: Array.from({ length: keys }, nextChange) };
+  });
+}
+
+class BodyWriter {
+  private readonly bytes: Buffer;
+  private offset = 0;
+
+  constructor(capacity: number) {
+    this.bytes = Buffer.allocUnsafe(capacity);
+  }
+
+  get written(): Buffer {
+    return this.bytes.subarray(0, this.offset);
+  }
+
+  value(value: Buffer): void {
+    this.short(value.length);
+    this.offset += value.copy(this.bytes, this.offset);
+  }
+
+  slices(slices: RowSlice[] | undefined): void {
+    this.offset = this.bytes.writeInt32BE(slices?.length ?? WHOLE_PARTITION, this.offset);
+    for (const { first, last, rows } of slices ?? []) {
+      this.offset = this.bytes.writeUInt32BE(rows, this.offset);
+      this.bound(first);
+      if (last === first) this.short(SAME_AS_FIRST);
+      else this.bound(last);
+    }
+  }
+
+  private bound(values: Buffer[]): void {
+    this.short(values.length);
+    for (const value of values) this.value(value);
+  }
+
+  private short(number: number): void {
+    this.offset = this.bytes.writeUInt16BE(number, this.offset);
+  }
+}
+
+class BodyReader {
+  constructor(
+    private readonly bytes: Buffer,
+    private offset: number,
+  ) {}
+
+  value(): Buffer {
+    return this.take(this.take(2).readUInt16BE());
+  }
+
+  slices(): RowSlice[] | undefined {
+    const count = this.take(4).readInt32BE();
+    if (count === WHOLE_PARTITION) return undefined;
+    return Array.from({ length: count }, () => {
+      const rows = this.take(4).readUInt32BE();
+      const first = this.bound()!;
+      return { first, last: this.bound() ?? first, rows };
+    });
+  }
+
+  private bound(): Buffer[] | undefined {
+    const count = this.take(2).readUInt16BE();
+    return count === SAME_AS_FIRST ? undefined : Array.from({ length: count }, () => this.value());
+  }
+
+  private take(length: number): Buffer {
+    this.offset += length;
+    return this.bytes.subarray(this.offset - length, this.offset);
+  }
 }

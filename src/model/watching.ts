@@ -27,6 +27,7 @@ const tablePlaceSchema = z.strictObject({
   through: logPosition.optional().describe('Every write up to here has been reported.'),
   isExact: z.boolean().describe('Whether the next flush has to start just there.'),
   hasTtls: z.boolean(),
+  isWide: z.boolean().optional().describe('Whether its partitions are large enough to be reported by their rows.'),
 });
 
 const placeSchema = z.strictObject({

@@ -1,4 +1,5 @@
-import { encodeKeyFile, type KeyFileEntry } from '../documents/key-file.js';
+import type { PartitionChange } from '../cql/rows/partition-change.js';
+import { bytesOfChange, encodeKeyFile, type KeyFileEntry } from '../documents/key-file.js';
 
 // With the longest key, and as base64, a key file stays well within the size of an HTTP request.
 const KEY_FILE_BYTES = 256 << 10;
@@ -12,11 +13,12 @@ export class Shipper {
 
   constructor(private readonly send: (keyFile: Buffer) => Promise<unknown>) {}
 
-  async addKeys(table: string, keys: Buffer[]): Promise<void> {
-    for (const key of keys) {
-      this.entryFor(table).keys.push(Buffer.from(key));
+  /** It keeps each change until its key file is sent. */
+  async addChanges(table: string, changes: PartitionChange[]): Promise<void> {
+    for (const change of changes) {
+      this.entryFor(table).changes.push(change);
       this.keysShipped++;
-      this.bytes += 2 + key.length;
+      this.bytes += bytesOfChange(change);
       if (this.bytes >= KEY_FILE_BYTES) await this.finish();
     }
   }
@@ -35,7 +37,7 @@ export class Shipper {
 
   private entryFor(table: string): KeyFileEntry {
     if (this.entries.at(-1)?.table !== table) {
-      this.entries.push({ table, keys: [] });
+      this.entries.push({ table, changes: [] });
       this.bytes += ENTRY_BYTES;
     }
     return this.entries.at(-1)!;

@@ -1,9 +1,11 @@
-import { UnreadableFileError } from '../formats/sstable/components.js';
-import { readPartitionKeys } from '../formats/sstable/index-file.js';
+import { join } from 'node:path';
+import { type Component, componentName, UnreadableFileError } from '../formats/sstable/components.js';
+import { readChanges } from '../formats/sstable/read-changes.js';
 import type { TablePlace, WatchedTable } from '../model/watching.js';
 import { sleep } from '../support/time.js';
 import { lastPositionOf, type Reach, reachOf } from './coverage.js';
 import { isGone } from './data-folders.js';
+import { LocalDisk } from './node-disk.js';
 import type { Shipper } from './shipper.js';
 import type { Listing, Sstable, TableFiles } from './table-files.js';
 
@@ -92,8 +94,9 @@ export class TableFollower {
     if (!reach) throw new Untraced(GAPS.unlinked);
 
     for (const { folder, descriptor, statistics } of fresh) {
-      for await (const keys of readPartitionKeys(folder, descriptor, statistics!))
-        await shipper.addKeys(this.table.id, keys);
+      const open = (component: Component) => new LocalDisk().open(join(folder, componentName(descriptor, component)));
+      for await (const changes of readChanges({ descriptor, open }, statistics!))
+        await shipper.addChanges(this.table.id, changes);
     }
     return this.lookOf(listing, reach, fresh);
   }

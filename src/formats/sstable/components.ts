@@ -6,6 +6,22 @@ export interface Descriptor {
   format: string;
 }
 
+export type Component = 'CompressionInfo' | 'Data' | 'Index' | 'Statistics' | 'Summary';
+
+export interface OpenFile {
+  size: number;
+  /** Gives fewer bytes only at the file's end. */
+  read(position: number, length: number): Promise<Buffer>;
+  close(): Promise<void>;
+}
+
+/** One SSTable's files, wherever they lie. */
+export interface SstableFiles {
+  descriptor: Descriptor;
+  /** Fails with the code ENOENT for one that is not there. */
+  open(component: Component): Promise<OpenFile>;
+}
+
 const STATISTICS_FILE = /^(.+)-Statistics\.db$/;
 const DESCRIPTOR = /^([a-z]{2})-[^-]+-([a-z]+)$/;
 
@@ -19,7 +35,7 @@ export function descriptorsIn(files: string[]): Descriptor[] {
   });
 }
 
-export function componentName({ name }: Descriptor, component: 'Index' | 'Statistics' | 'Summary'): string {
+export function componentName({ name }: Descriptor, component: Component): string {
   return `${name}-${component}.db`;
 }
 

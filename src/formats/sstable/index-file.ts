@@ -1,11 +1,9 @@
 // Index.db lists an SSTable's partitions: a 2-byte length, the key, a position in the data, and a size to skip.
 // It has no checksum, so it is held against the count in the statistics, the order of tokens and the summary.
 
-import { type FileHandle, open } from 'node:fs/promises';
-import { join } from 'node:path';
 import { intBytes, readUnsignedVint } from '../../cql/bytes.js';
 import { keyOrderOf } from '../../cql/driver-tokens.js';
-import { componentName, type Descriptor, UnreadableFileError } from './components.js';
+import { type SstableFiles, UnreadableFileError } from './components.js';
 import type { Statistics } from './statistics-file.js';
 
 interface Entry {
@@ -21,22 +19,21 @@ const BYTES_AFTER_SUMMARY_KEYS = 64;
 
 /** Gives the partition keys, a block at a time. It may throw after the last, so none is sure until it has ended. */
 export async function* readPartitionKeys(
-  folder: string,
-  descriptor: Descriptor,
+  files: SstableFiles,
   { partitioner, partitions }: Statistics,
 ): AsyncGenerator<Buffer[]> {
-  const { name, format } = descriptor;
+  const { name, format } = files.descriptor;
   if (format !== 'big') throw new UnreadableFileError(`${name} is in a format that cqlferry cannot read`);
   const damaged = new UnreadableFileError(`the index of ${name} is cut short or damaged`);
   const followsLast = keyOrderOf(partitioner);
-  const file = await open(join(folder, componentName(descriptor, 'Index')));
+  const file = await files.open('Index');
   let first: Buffer | undefined;
   let last: Entry | undefined;
   let count = 0;
   try {
-    const { size } = await file.stat();
+    const { size } = file;
     for (let offset = 0; offset < size; ) {
-      const entries = entriesIn(await readAt(file, offset, BLOCK_BYTES));
+      const entries = entriesIn(await file.read(offset, BLOCK_BYTES));
       if (entries.length === 0) throw damaged;
       for (const entry of entries) {
         const isInPlace = last ? entry.position > last.position : entry.position === 0n;
@@ -52,8 +49,7 @@ export async function* readPartitionKeys(
   } finally {
     await file.close();
   }
-  const summary = join(folder, componentName(descriptor, 'Summary'));
-  if (!first || count !== partitions || !(await summaryEndsWith(summary, first, last!.key))) throw damaged;
+  if (!first || count !== partitions || !(await summaryEndsWith(files, first, last!.key))) throw damaged;
 }
 
 /** Those whose key and numbers lie wholly in the block. */
@@ -73,19 +69,14 @@ function entriesIn(block: Buffer): Entry[] {
   return entries;
 }
 
-async function summaryEndsWith(path: string, first: Buffer, last: Buffer): Promise<boolean> {
+async function summaryEndsWith(files: SstableFiles, first: Buffer, last: Buffer): Promise<boolean> {
   const expected = Buffer.concat([intBytes(first.length), first, intBytes(last.length), last]);
   const length = expected.length + BYTES_AFTER_SUMMARY_KEYS;
-  const file = await open(path);
+  const file = await files.open('Summary');
   try {
-    const { size } = await file.stat();
-    return (await readAt(file, Math.max(0, size - length), length)).includes(expected);
+    const { size } = file;
+    return (await file.read(Math.max(0, size - length), length)).includes(expected);
   } finally {
     await file.close();
   }
-}
-
-async function readAt(file: FileHandle, position: number, length: number): Promise<Buffer> {
-  const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(length), 0, length, position);
-  return buffer.subarray(0, bytesRead);
 }

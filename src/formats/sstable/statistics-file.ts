@@ -14,6 +14,10 @@ export interface LogInterval {
 export interface Statistics {
   partitioner: string;
   partitions: number;
+  /** Rounded down by up to a fifth. */
+  largestPartitionBytes: number;
+  /** The least and the greatest, of cells and of deletes. */
+  writetimes: { least: bigint; greatest: bigint };
   hasTtls: boolean;
   intervals: LogInterval[];
   /** The node whose commit log that is. Versions before 3.0.25 and 3.11.11 do not say. */
@@ -49,6 +53,11 @@ function parse(bytes: Buffer, version: string): Statistics {
   const common = {
     partitioner: partitioner.replace(/^.*\./, ''),
     partitions: sizes.total,
+    largestPartitionBytes: sizes.largest,
+    writetimes: {
+      least: bytes.readBigInt64BE(lastPositionAt + POSITION_BYTES),
+      greatest: bytes.readBigInt64BE(lastPositionAt + POSITION_BYTES + 8),
+    },
     hasTtls: bytes.readInt32BE(maxTtlAt) > 0,
   };
   // A file that no commit log led to has the position -1.
@@ -67,11 +76,16 @@ function offsetOfPart(bytes: Buffer, part: number, isFrom3: boolean): number {
   throw new RangeError('A part is missing');
 }
 
-function readHistogram(bytes: Buffer, start: number): { total: number; end: number } {
+function readHistogram(bytes: Buffer, start: number): { total: number; largest: number; end: number } {
   const end = start + 4 + BUCKET_BYTES * bytes.readUInt32BE(start);
   let total = 0;
-  for (let bucket = start + 4; bucket < end; bucket += BUCKET_BYTES) total += Number(bytes.readBigInt64BE(bucket + 8));
-  return { total, end };
+  let largest = 0;
+  for (let bucket = start + 4; bucket < end; bucket += BUCKET_BYTES) {
+    const count = Number(bytes.readBigInt64BE(bucket + 8));
+    total += count;
+    if (count > 0) largest = Number(bytes.readBigInt64BE(bucket));
+  }
+  return { total, largest, end };
 }
 
 /**

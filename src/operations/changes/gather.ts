@@ -91,10 +91,10 @@ async function readKeyFiles(
       const entries = decodeKeyFile((await files.store.get(files.keyFileKey(series, number)))?.bytes);
       for (const collector of entries ? [] : collectors.filter((each) => wants(each, number)))
         collector.keys.giveUp(`A report from ${name} is missing from the store, or damaged`);
-      for (const { table, keys, gap } of entries ?? []) {
+      for (const { table, changes, gap } of entries ?? []) {
         const collector = byId.get(table);
         if (!collector || !wants(collector, number)) continue;
-        if (gap === undefined) collector.keys.add(keys);
+        if (gap === undefined) collector.keys.add(changes.map(({ key }) => key));
         else collector.keys.giveUp(`On ${name}, ${gap}`);
       }
     });

@@ -41,12 +41,15 @@ export class KeyLists {
   }
 
   private write(folder: string, name: string, keys: Buffer[]): Promise<void> {
-    return this.files.store.put(`${folder}/${name}.keys`, encodeKeyFile([{ table: '', keys }]));
+    return this.files.store.put(
+      `${folder}/${name}.keys`,
+      encodeKeyFile([{ table: '', changes: keys.map((key) => ({ key })) }]),
+    );
   }
 
   private async *read(folder: string): AsyncGenerator<Buffer[] | undefined> {
     for (const key of await listAll(this.files.store, folder))
-      yield decodeKeyFile((await this.files.store.get(key))?.bytes)?.[0]?.keys;
+      yield decodeKeyFile((await this.files.store.get(key))?.bytes)?.[0]?.changes.map((change) => change.key);
   }
 }
 

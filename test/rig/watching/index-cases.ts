@@ -5,6 +5,7 @@ import { expect, test } from 'vitest';
 import { componentName, descriptorsIn, UnreadableFileError } from '../../../src/formats/sstable/components.js';
 import { readPartitionKeys } from '../../../src/formats/sstable/index-file.js';
 import { parseStatistics } from '../../../src/formats/sstable/statistics-file.js';
+import { LocalDisk } from '../../../src/watching/node-disk.js';
 import { range } from '../cql.js';
 import { keyspaceWith } from '../stage.js';
 import { scratchFolder } from '../tools.js';
@@ -38,8 +39,9 @@ function statisticsOf({ folder, descriptor }) {
 
 async function keysOf(sstable) {
   const keys = [];
-  for await (const some of readPartitionKeys(sstable.folder, sstable.descriptor, statisticsOf(sstable)))
-    keys.push(...some);
+  const { folder, descriptor } = sstable;
+  const open = (component) => new LocalDisk().open(join(folder, componentName(descriptor, component)));
+  for await (const some of readPartitionKeys({ descriptor, open }, statisticsOf(sstable))) keys.push(...some);
   return keys;
 }
 
