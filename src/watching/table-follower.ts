@@ -95,7 +95,7 @@ export class TableFollower {
 
     for (const { folder, descriptor, statistics } of fresh) {
       const open = (component: Component) => new LocalDisk().open(join(folder, componentName(descriptor, component)));
-      for await (const changes of readChanges({ descriptor, open }, statistics!))
+      for await (const changes of readChanges({ descriptor, open }, statistics!, false))
         await shipper.addChanges(this.table.id, changes);
     }
     return this.lookOf(listing, reach, fresh);
