@@ -1,9 +1,9 @@
-import type { Stats } from 'node:fs';
-import { readdir, readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { componentName, descriptorsIn, UnreadableFileError } from '../formats/sstable/components.js';
+import { componentName, type Descriptor, descriptorsIn, UnreadableFileError } from '../formats/sstable/components.js';
 import { parseStatistics } from '../formats/sstable/statistics-file.js';
 import { UsageError } from '../support/errors.js';
+import { sumOf } from '../support/sum.js';
+import { type FileSize, isGone, LocalDisk, type NodeDisk } from './node-disk.js';
 import type { NodeInfo } from './nodetool.js';
 
 export const LINK_FOLDER = 'backups';
@@ -11,26 +11,28 @@ export const LINK_FOLDER = 'backups';
 // With one folder of two or three left out, the others hold a half or two thirds.
 const LEAST_SHARE_OF_LOAD = 0.7;
 const EVERY_FOLDER = 'give --data once for each of data_file_directories in cassandra.yaml';
-
-export function isGone(error: unknown): boolean {
-  return ['ENOENT', 'ENOTDIR'].includes((error as NodeJS.ErrnoException).code ?? '');
-}
-
-/** Undefined for a folder that is not there. */
-export function listIfThere(folder: string): Promise<string[] | undefined> {
-  return readdir(folder).catch((error: unknown) => (isGone(error) ? undefined : Promise.reject(error)));
-}
+// This leaves out a disk's own lost+found, which may not be read.
+const KEYSPACE_OR_TABLE = /^[\w-]+$/;
+const INDEX = /^\./;
 
 /** A node's data directories, which hold a folder for each keyspace, and in that one for each table. */
 export class DataFolders {
-  constructor(readonly roots: string[]) {}
+  constructor(
+    readonly roots: string[],
+    readonly disk: NodeDisk = new LocalDisk(),
+  ) {}
 
   async requireReadable(): Promise<void> {
     for (const root of this.roots) {
-      const names = await readdir(root).catch(({ code }: NodeJS.ErrnoException) => {
+      const refuse = (code: string): never => {
         const fix = code === 'EACCES' ? 'run watch as the user that Cassandra runs as' : EVERY_FOLDER;
         throw new UsageError(`--data ${root} cannot be read (${code}); ${fix}.`);
+      };
+      const [listing] = await this.disk.list([root]).catch((error: NodeJS.ErrnoException) => {
+        if (error.code === undefined) throw error;
+        return refuse(error.code);
       });
+      const { names } = listing ?? refuse('ENOENT');
       if (names.includes('system_traces')) continue;
       const hint = names.includes('data') ? `try ${join(root, 'data')}` : EVERY_FOLDER;
       throw new UsageError(`--data ${root} is not a data directory of Cassandra, as it has no system_traces; ${hint}.`);
@@ -45,39 +47,41 @@ export class DataFolders {
     if (folderCount !== undefined && this.roots.length < folderCount)
       throw new UsageError(`The node has ${folderCount} data directories; ${EVERY_FOLDER}.`);
     if (folderCount !== undefined || node.loadBytes === undefined) return;
-    if ((await this.sizeOf('.', () => true)) < LEAST_SHARE_OF_LOAD * node.loadBytes)
+    if (
+      sumOf(await this.sizesIn(await this.tableFolders()), ({ bytes }) => bytes) <
+      LEAST_SHARE_OF_LOAD * node.loadBytes
+    )
       throw new UsageError(`--data holds much less than the load that nodetool info gives; ${EVERY_FOLDER}.`);
   }
 
   /** The disk that links hold on to after compaction, in every keyspace of the node. */
-  linkBytes(): Promise<number> {
-    return this.sizeOf(LINK_FOLDER, ({ nlink }) => nlink === 1);
+  async linkBytes(): Promise<number> {
+    const links = await this.sizesIn((await this.tableFolders()).map((folder) => join(folder, LINK_FOLDER)));
+    return sumOf(links, ({ bytes, linkCount }) => (linkCount === 1 ? bytes : 0));
   }
 
-  private async sizeOf(inTable: string, counts: (file: Stats) => boolean): Promise<number> {
-    const sizeOfFolder = async (folder: string): Promise<number> => {
-      let bytes = 0;
-      for (const name of (await listIfThere(folder)) ?? []) {
-        const file = await stat(join(folder, name)).catch(() => undefined);
-        // A secondary index has a folder whose name starts with a dot.
-        if (file?.isDirectory() && name.startsWith('.')) bytes += await sizeOfFolder(join(folder, name));
-        else if (file?.isFile() && counts(file)) bytes += file.size;
-      }
-      return bytes;
-    };
-    let total = 0;
-    for await (const folder of this.tableFolders()) total += await sizeOfFolder(join(folder, inTable));
-    return total;
+  async readWhole(path: string): Promise<Buffer> {
+    const file = await this.disk.open(path);
+    return file.read(0, file.size).finally(() => file.close());
+  }
+
+  readStatisticsFile(folder: string, descriptor: Descriptor): Promise<Buffer> {
+    return this.readWhole(join(folder, componentName(descriptor, 'Statistics')));
+  }
+
+  /** With the folders of secondary indexes. */
+  private async sizesIn(folders: string[]): Promise<FileSize[]> {
+    return this.disk.sizesIn([...folders, ...(await this.childrenOf(folders, INDEX))]);
   }
 
   /** Undefined if no file names its node. */
   private async belongsToOthers(node: string, keyspace?: string): Promise<boolean | undefined> {
     let hasForeign: true | undefined;
-    for await (const folder of this.tableFolders(keyspace)) {
-      for (const descriptor of descriptorsIn((await listIfThere(folder)) ?? [])) {
+    const folders = await this.tableFolders(keyspace);
+    for (const [position, listing] of (await this.disk.list(folders)).entries()) {
+      for (const descriptor of descriptorsIn(listing?.names ?? [])) {
         try {
-          const bytes = await readFile(join(folder, componentName(descriptor, 'Statistics')));
-          const { origin } = parseStatistics(bytes, descriptor);
+          const { origin } = parseStatistics(await this.readStatisticsFile(folders[position]!, descriptor), descriptor);
           if (origin === node) return false;
           if (origin !== undefined) hasForeign = true;
         } catch (error) {
@@ -88,13 +92,17 @@ export class DataFolders {
     return hasForeign;
   }
 
-  private async *tableFolders(onlyKeyspace?: string): AsyncGenerator<string> {
-    for (const root of this.roots) {
-      for (const keyspace of onlyKeyspace ? [onlyKeyspace] : await readdir(root)) {
-        // A disk's own lost+found may not be read.
-        const tables = await readdir(join(root, keyspace)).catch(() => []);
-        for (const table of tables) yield join(root, keyspace, table);
-      }
-    }
+  private async tableFolders(onlyKeyspace?: string): Promise<string[]> {
+    const keyspaces = onlyKeyspace
+      ? this.roots.map((root) => join(root, onlyKeyspace))
+      : await this.childrenOf(this.roots, KEYSPACE_OR_TABLE);
+    return this.childrenOf(keyspaces, KEYSPACE_OR_TABLE);
+  }
+
+  private async childrenOf(folders: string[], pattern: RegExp): Promise<string[]> {
+    const listings = await this.disk.list(folders);
+    return folders.flatMap((folder, position) =>
+      (listings[position]?.names ?? []).filter((name) => pattern.test(name)).map((name) => join(folder, name)),
+    );
   }
 }

@@ -1,6 +1,6 @@
 import type { WatchedTable, WatcherPlace } from '../model/watching.js';
 import type { DataFolders } from './data-folders.js';
-import type { NodeInfo } from './nodetool.js';
+import type { NodeCheck } from './node-check.js';
 import type { Shipper } from './shipper.js';
 import { removeLinks, TableFiles } from './table-files.js';
 import { GAPS, type Look, TableFollower } from './table-follower.js';
@@ -23,24 +23,20 @@ export class NodeFollower {
 
   constructor(
     private readonly folders: DataFolders,
-    private readonly node: string,
+    private readonly check: NodeCheck,
     private place: WatcherPlace | undefined,
   ) {}
 
   follow(tables: WatchedTable[]): void {
-    const { folders, node, place } = this;
+    const { folders, check, place } = this;
     const followerOf = (table: WatchedTable): TableFollower =>
       this.followers.get(table.id) ??
-      new TableFollower(
-        table,
-        new TableFiles(folders.roots, table, node),
-        place?.tables[table.id],
-        place?.lookedAt ?? 0,
-      );
+      new TableFollower(table, new TableFiles(folders, table, check.node.id), place?.tables[table.id]);
     this.followers = new Map(tables.map((table) => [table.id, followerOf(table)]));
   }
 
-  async look(shipper: Shipper, { generation }: NodeInfo): Promise<NodeLook> {
+  async look(shipper: Shipper): Promise<NodeLook> {
+    const { generation } = this.check.node;
     // CQL and nodetool may each give their own number for one life of the node.
     const generations = [...new Set([generation, ...(this.place?.generations ?? [])])].slice(0, GENERATIONS_KEPT);
     const place: WatcherPlace = { generations, lookedAt: Date.now(), tables: {} };
@@ -65,7 +61,11 @@ export class NodeFollower {
     const accept = async (removesLinks: boolean): Promise<void> => {
       this.place = place;
       for (const [follower, look] of looks) follower.accept(look);
-      if (removesLinks) await removeLinks([...looks.values()].flatMap(({ spent }) => spent));
+      if (removesLinks)
+        await removeLinks(
+          this.folders,
+          [...looks.values()].flatMap(({ spent }) => spent),
+        );
     };
     return { place, gaps, accept, isNews: hasMoved || gaps.length > 0 || shipper.keysShipped > 0 };
   }

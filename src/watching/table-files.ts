@@ -1,9 +1,8 @@
-import { readFile, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { componentName, type Descriptor, descriptorsIn, UnreadableFileError } from '../formats/sstable/components.js';
 import { type LogInterval, parseStatistics, type Statistics } from '../formats/sstable/statistics-file.js';
 import type { WatchedTable } from '../model/watching.js';
-import { LINK_FOLDER, listIfThere } from './data-folders.js';
+import { type DataFolders, LINK_FOLDER } from './data-folders.js';
 
 /** One SSTable of a table, live or linked. */
 export interface Sstable {
@@ -14,9 +13,6 @@ export interface Sstable {
   unreadable?: string;
   /** The parts of this node's commit log that it covers. One that was streamed or imported has none. */
   intervals: LogInterval[];
-  writtenAt: number;
-  /** When it was last moved or linked. */
-  touchedAt: number;
 }
 
 export interface Listing {
@@ -32,13 +28,13 @@ export class TableFiles {
   private known = new Map<string, Sstable>();
 
   constructor(
-    roots: string[],
+    readonly data: DataFolders,
     { keyspace, name, id }: WatchedTable,
     private readonly node: string,
   ) {
     // The names come from the store or an app, and must not lead out of the data directories.
     const isPlain = [keyspace, name].every((part) => /^\w+$/.test(part)) && /^[0-9a-f]+$/.test(id);
-    this.folders = isPlain ? roots.map((root) => join(root, keyspace, `${name}-${id}`)) : [];
+    this.folders = isPlain ? data.roots.map((root) => join(root, keyspace, `${name}-${id}`)) : [];
   }
 
   /** Undefined where the table has no folder. It fails with ENOENT when a compaction removes a file meanwhile. */
@@ -47,20 +43,20 @@ export class TableFiles {
     const known = new Map<string, Sstable>();
     const describe = async (folder: string, descriptor: Descriptor): Promise<Sstable> => {
       const path = join(folder, componentName(descriptor, 'Statistics'));
-      known.set(path, this.known.get(path) ?? (await this.read(path, folder, descriptor)));
+      known.set(path, this.known.get(path) ?? (await this.read(folder, descriptor)));
       return known.get(path)!;
     };
     let isThere = false;
     // Live files come first, so that each has had the time to be linked.
     for (const folder of this.folders) {
-      const files = await listIfThere(folder);
+      const files = (await this.data.disk.list([folder]))[0]?.names;
       isThere ||= files !== undefined;
-      const unfinished = await readUnfinished(folder, files ?? []);
+      const unfinished = await readUnfinished(this.data, folder, files ?? []);
       const finished = descriptorsIn(files ?? []).filter(({ name }) => !unfinished.includes(name));
       for (const descriptor of finished) listing.live.push(await describe(folder, descriptor));
     }
     for (const folder of this.folders.map((each) => join(each, LINK_FOLDER))) {
-      for (const descriptor of descriptorsIn((await listIfThere(folder)) ?? []))
+      for (const descriptor of descriptorsIn((await this.data.disk.list([folder]))[0]?.names ?? []))
         listing.links.push(await describe(folder, descriptor));
     }
     this.known = known;
@@ -72,11 +68,10 @@ export class TableFiles {
     this.known.clear();
   }
 
-  private async read(path: string, folder: string, descriptor: Descriptor): Promise<Sstable> {
-    const { mtimeMs, ctimeMs } = await stat(path);
-    const file = { folder, descriptor, writtenAt: mtimeMs, touchedAt: ctimeMs };
+  private async read(folder: string, descriptor: Descriptor): Promise<Sstable> {
+    const file = { folder, descriptor };
     try {
-      const statistics = parseStatistics(await readFile(path), descriptor);
+      const statistics = parseStatistics(await this.data.readStatisticsFile(folder, descriptor), descriptor);
       const isOwn = (statistics.origin ?? this.node) === this.node;
       return { ...file, statistics, intervals: isOwn ? statistics.intervals : [] };
     } catch (error) {
@@ -87,19 +82,21 @@ export class TableFiles {
 }
 
 /** The statistics go last, so that a link which is half removed is still found. */
-export async function removeLinks(links: Sstable[]): Promise<void> {
+export async function removeLinks({ disk }: DataFolders, links: Sstable[]): Promise<void> {
   for (const { folder, descriptor } of links) {
     const last = componentName(descriptor, 'Statistics');
-    const parts = ((await listIfThere(folder)) ?? []).filter((file) => file.startsWith(`${descriptor.name}-`));
-    for (const file of [...parts.filter((part) => part !== last), last]) await rm(join(folder, file), { force: true });
+    const parts = ((await disk.list([folder]))[0]?.names ?? []).filter((file) =>
+      file.startsWith(`${descriptor.name}-`),
+    );
+    await disk.remove([...parts.filter((part) => part !== last), last].map((file) => join(folder, file)));
   }
 }
 
 /** The lines that name the files which a flush, a stream or a compaction is still writing. */
-async function readUnfinished(folder: string, files: string[]): Promise<string> {
+async function readUnfinished(data: DataFolders, folder: string, files: string[]): Promise<string> {
   const added: string[] = [];
   for (const file of files.filter((name) => TRANSACTION_LOG.test(name))) {
-    const log = await readFile(join(folder, file), 'utf8');
+    const log = String(await data.readWhole(join(folder, file)));
     if (!/^commit:/im.test(log)) added.push(...(log.match(/^add:.*$/gim) ?? []));
   }
   return added.join('\n');

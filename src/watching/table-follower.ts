@@ -4,8 +4,7 @@ import { readChanges } from '../formats/sstable/read-changes.js';
 import type { TablePlace, WatchedTable } from '../model/watching.js';
 import { sleep } from '../support/time.js';
 import { lastPositionOf, type Reach, reachOf } from './coverage.js';
-import { isGone } from './data-folders.js';
-import { LocalDisk } from './node-disk.js';
+import { isGone } from './node-disk.js';
 import type { Shipper } from './shipper.js';
 import type { Listing, Sstable, TableFiles } from './table-files.js';
 
@@ -44,12 +43,10 @@ export class TableFollower {
   /** The files that the last look saw. */
   private names?: Set<string>;
 
-  /** `lookedAt` is when the look that gave `place` began. */
   constructor(
     readonly table: WatchedTable,
     private readonly files: TableFiles,
     private place: TablePlace | undefined,
-    private readonly lookedAt: number,
   ) {}
 
   /** Undefined where the table has no folder. */
@@ -94,19 +91,19 @@ export class TableFollower {
     if (!reach) throw new Untraced(GAPS.unlinked);
 
     for (const { folder, descriptor, statistics } of fresh) {
-      const open = (component: Component) => new LocalDisk().open(join(folder, componentName(descriptor, component)));
+      const open = (component: Component) =>
+        this.files.data.disk.open(join(folder, componentName(descriptor, component)));
       for await (const changes of readChanges({ descriptor, open }, statistics!, false))
         await shipper.addChanges(this.table.id, changes);
     }
     return this.lookOf(listing, reach, fresh);
   }
 
-  /** A watcher that has just started knows no names, and goes by the commit log and the clock. */
+  /** A watcher that has just started knows no names, and goes by the commit log. */
   private isFresh(file: Sstable): boolean {
     if (this.names) return !this.names.has(file.descriptor.name);
-    const end = lastPositionOf([file]);
-    if (end === undefined) return file.touchedAt >= this.lookedAt;
-    return end > (this.place!.through ?? '') || file.writtenAt >= this.lookedAt;
+    const last = file.intervals.at(-1);
+    return !last || last.start === last.end || last.end > (this.place!.through ?? '');
   }
 
   private lookOf({ live, links }: Listing, { through, isExact }: Reach, shipped: Sstable[]): Look {

@@ -1,13 +1,14 @@
 import { hostname } from 'node:os';
-import type { WatchApi, WatchedTable, WatcherReply, WatcherReport } from '../model/watching.js';
+import type { RoundRequest, WatchApi, WatcherReply, WatcherReport } from '../model/watching.js';
 import { HEARTBEAT_MS } from '../model/watching.js';
 import { formatBytes } from '../presentation/format.js';
 import { forEachConcurrently, KeyedQueue } from '../support/concurrency.js';
-import { messageOf, NotFoundError, UsageError } from '../support/errors.js';
+import { messageOf, NotFoundError } from '../support/errors.js';
 import { sleep } from '../support/time.js';
 import type { DataFolders } from './data-folders.js';
+import { BACKUPS_ARE_OFF, NodeCheck } from './node-check.js';
 import { NodeFollower } from './node-follower.js';
-import type { NodeInfo, Nodetool } from './nodetool.js';
+import type { Nodetool } from './nodetool.js';
 import { Shipper } from './shipper.js';
 import { GAPS } from './table-follower.js';
 
@@ -22,14 +23,13 @@ export interface WatchSetting {
 }
 
 const POLL_MS = 200;
+const LOOK_EVERY_MS = 1000;
 const AFTER_FAILURE_MS = 2000;
 const MEASURE_LINKS_EVERY_MS = 60_000;
 // However many tables there are, listing their folders takes at most this share of the time.
 const SHARE_OF_TIME = 0.1;
 const CONCURRENT_FLUSHES = 2;
 const LONGEST_PROBLEM = 500;
-const BACKUPS_ARE_OFF =
-  'Incremental backups are off on this node. Turn them on with "nodetool enablebackup", which needs no restart, and set "incremental_backups: true" in cassandra.yaml so that they outlast one.';
 
 /** Runs on one node of the source. All that it must remember is in the store, so it may be killed at any moment. */
 export class Watcher {
@@ -44,28 +44,21 @@ export class Watcher {
 
   private constructor(
     private readonly setting: WatchSetting,
-    private node: NodeInfo,
+    private readonly check: NodeCheck,
   ) {}
 
   /** Refuses, with a `UsageError`, a node on which changes would go unseen. */
   static async start(setting: WatchSetting): Promise<Watcher> {
     const { folders, nodetool } = setting;
-    await folders.requireReadable();
-    const asked = Promise.all([nodetool.info(), nodetool.areBackupsOn(), nodetool.countDataFolders()]);
-    const [node, areBackupsOn, folderCount] = await asked.catch((error: unknown) => {
-      throw new UsageError(`${messageOf(error)}; see that the node is up, and that --nodetool reaches it.`);
-    });
-    if (!areBackupsOn) throw new UsageError(BACKUPS_ARE_OFF);
-    await folders.requireWholeNode(node, folderCount);
-
-    const watcher = new Watcher(setting, node);
+    const check = await NodeCheck.start(folders, nodetool);
+    const watcher = new Watcher(setting, check);
     const { place } = await watcher.report({ wantsPlace: true });
-    watcher.follower = new NodeFollower(folders, node.id, place);
+    watcher.follower = new NodeFollower(folders, check, place);
     return watcher;
   }
 
   get nodeId(): string {
-    return this.node.id;
+    return this.check.node.id;
   }
 
   /** Ends when the signal aborts, or with true when the migration has been cleaned or deleted. */
@@ -90,10 +83,11 @@ export class Watcher {
 
   private async takeTurn(): Promise<void> {
     const { id, api } = this.setting;
-    const { round, tables, answering } = await api.round(id, this.round);
+    const request = await api.round(id, this.round);
+    const { round, tables } = request;
     if (tables) {
       this.follower.follow(tables);
-      await this.answer(round, tables, answering);
+      await this.answer(request);
       this.round = round;
     } else if (this.round > 0 && Date.now() >= this.due.look) {
       // Links are read as they come, before a backup tool can take them away.
@@ -103,10 +97,13 @@ export class Watcher {
     this.lastFailure = undefined;
   }
 
-  private async answer(round: number, tables: WatchedTable[], answering?: NodeInfo): Promise<void> {
+  private async answer(request: RoundRequest): Promise<void> {
+    const { round } = request;
     const { signal, say } = this.setting;
     try {
-      await this.flush(tables, answering);
+      // What happened while no watcher ran is judged before a flush adds to it.
+      if (this.round === 0) await this.ship();
+      await this.flush(request);
       this.health.problem = undefined;
       await this.ship(round);
     } catch (error) {
@@ -118,7 +115,8 @@ export class Watcher {
     }
   }
 
-  private async flush(tables: WatchedTable[], answering?: NodeInfo): Promise<void> {
+  private async flush(request: RoundRequest): Promise<void> {
+    const { tables = [] } = request;
     const { nodetool } = this.setting;
     const flushOne = (keyspace: string): Promise<void> =>
       nodetool.flush(
@@ -126,22 +124,15 @@ export class Watcher {
         tables.flatMap((table) => (table.keyspace === keyspace ? [table.name] : [])),
       );
     const keyspaces = new Set(tables.map(({ keyspace }) => keyspace));
-    // The request that a watcher finds at its start may be from before a restart.
-    const isKnown = answering?.id === this.node.id && this.round > 0;
-    const [node] = await Promise.all([
-      isKnown ? answering : nodetool.info(),
-      forEachConcurrently(keyspaces, CONCURRENT_FLUSHES, flushOne),
-    ]);
-    if (node.id !== this.node.id) throw new Error('nodetool now leads to another node; start the watcher again');
-    this.node = node;
+    await Promise.all([this.check.renew(request), forEachConcurrently(keyspaces, CONCURRENT_FLUSHES, flushOne)]);
   }
 
   private async ship(answers?: number): Promise<void> {
     const { nodetool, removesLinks, say } = this.setting;
     const startedAt = Date.now();
     const shipper = new Shipper((keyFile) => this.report({ parcel: keyFile.toString('base64') }));
-    const look = await this.follower.look(shipper, this.node);
-    this.due.look = Date.now() + Math.max(HEARTBEAT_MS, (Date.now() - startedAt) / SHARE_OF_TIME);
+    const look = await this.follower.look(shipper);
+    this.due.look = Date.now() + Math.max(LOOK_EVERY_MS, (Date.now() - startedAt) / SHARE_OF_TIME);
 
     const gaps = look.gaps.filter(({ gap }) => gap !== GAPS.new);
     if (gaps.length > 0 || (this.health.warning && answers !== undefined))
@@ -182,7 +173,7 @@ export class Watcher {
     const { id, api } = this.setting;
     return this.reports.run('report', async () => {
       try {
-        const reply = await api.report(id, { node: this.node.id, machine: hostname(), ...this.health, ...news });
+        const reply = await api.report(id, { node: this.nodeId, machine: hostname(), ...this.health, ...news });
         this.isOver ||= reply.isOver;
         return reply;
       } catch (error) {
