@@ -11,7 +11,7 @@ testIndexReader('5.0 in its own format', ownNode({ settings: ownFormats }));
 
 const bti = ownNode({ settings: { ...ownFormats, sstable: { selected_format: 'bti' } } });
 
-test('a table in a format without an index file is scanned, and the cycle says why', async () => {
+test('a table in a format without an index file is read by its changed keys', async () => {
   const source = bti();
   const keyspace = await keyspaceWith('CREATE TABLE t (k int PRIMARY KEY, v int);', source);
   const engine = ferry();
@@ -21,6 +21,7 @@ test('a table in a format without an index file is scanned, and the cycle says w
 
   await source.script(keyspace, 'INSERT INTO t (k, v) VALUES (1, 1);');
   const [cycle] = (await engine.sync(keyspace)).cycles;
-  expect(cycle).toMatchObject({ inserts: 1, scans: [{ reason: expect.stringMatching(/bti is in a format that/) }] });
+  expect(cycle).toMatchObject({ inserts: 1 });
+  expect(cycle.scans ?? []).toEqual([]);
   expect(await differences(source, target, keyspace)).toEqual([]);
 });

@@ -6,7 +6,7 @@ export interface Descriptor {
   format: string;
 }
 
-export type Component = 'CompressionInfo' | 'Data' | 'Index' | 'Statistics' | 'Summary';
+export type Component = 'CompressionInfo' | 'CRC' | 'Data' | 'Index' | 'Statistics' | 'Summary';
 
 export interface OpenFile {
   size: number;
@@ -42,4 +42,15 @@ export function componentName({ name }: Descriptor, component: Component): strin
 /** A file of Cassandra's that is cut short, damaged, or in a format that is not known here. The message holds no key. */
 export class UnreadableFileError extends Error {
   override name = 'UnreadableFileError';
+}
+
+/** A data file that may be sound, but is written in a way that is not known here. It is thrown before any data is given. */
+export class UnsupportedDataError extends UnreadableFileError {
+  constructor({ name }: Descriptor, peculiarity: string) {
+    super(`${name} ${peculiarity}, which cqlferry cannot read`);
+  }
+}
+
+export function damagedData({ name }: Descriptor): UnreadableFileError {
+  return new UnreadableFileError(`the data of ${name} is cut short or damaged`);
 }

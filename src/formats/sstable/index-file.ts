@@ -22,8 +22,7 @@ export async function* readPartitionKeys(
   files: SstableFiles,
   { partitioner, partitions }: Statistics,
 ): AsyncGenerator<Buffer[]> {
-  const { name, format } = files.descriptor;
-  if (format !== 'big') throw new UnreadableFileError(`${name} is in a format that cqlferry cannot read`);
+  const { name } = files.descriptor;
   const damaged = new UnreadableFileError(`the index of ${name} is cut short or damaged`);
   const followsLast = keyOrderOf(partitioner);
   const file = await files.open('Index');
@@ -44,7 +43,8 @@ export async function* readPartitionKeys(
       count += entries.length;
       offset += last!.end;
       if (offset > size) throw damaged;
-      yield entries.map(({ key }) => key);
+      // Copies, so that a key which is kept does not keep its block.
+      yield entries.map(({ key }) => Buffer.from(key));
     }
   } finally {
     await file.close();

@@ -1,5 +1,8 @@
-// Statistics.db starts with a table of its parts. Two are read here: the partitioner's name, and the statistics proper.
+// Statistics.db starts with a table of its parts. Three are read here: the partitioner's name, the statistics proper,
+// and the header, which has the types that the data file was written with.
 
+import { crc32 } from 'node:zlib';
+import { readUnsignedVint } from '../../cql/bytes.js';
 import { type Descriptor, UnreadableFileError } from './components.js';
 
 /** A place in a node's commit log, as 24 hexadecimal digits, so that later places sort later. */
@@ -13,7 +16,11 @@ export interface LogInterval {
 
 export interface Statistics {
   partitioner: string;
+  /** Cassandra's class names. A compact table has one even where CQL shows no clustering column. */
+  clusteringTypes: string[];
   partitions: number;
+  /** With the static rows that are not empty. It is found by way of the intervals, so a file without any has none. */
+  rows?: number;
   /** Rounded down by up to a fifth. */
   largestPartitionBytes: number;
   /** The least and the greatest, of cells and of deletes. */
@@ -24,16 +31,20 @@ export interface Statistics {
   origin?: string;
 }
 
-const KNOWN_VERSIONS = /^(m[c-e]|n[ab]|oa|da)$/;
-const PART = { validation: 0, statistics: 2 };
+const KNOWN_FORMATS = /^((m[c-e]|n[ab]|oa)-big|da-bti)$/;
+const PART = { validation: 0, statistics: 2, header: 3 };
+const CHECKSUM_BYTES = 4;
 const POSITION_BYTES = 12;
 const BUCKET_BYTES = 16;
 const UUID_BYTES = 16;
 // Two timestamps, two deletion times and the least TTL lie between the last position and the greatest TTL.
 const BYTES_BEFORE_MAX_TTL = 28;
+// The count of rows, the first position and the count of intervals.
+const ROWS_BEFORE_INTERVALS = 8 + POSITION_BYTES + 4;
 
-export function parseStatistics(bytes: Buffer, { name, version }: Descriptor): Statistics {
-  if (!KNOWN_VERSIONS.test(version)) throw new UnreadableFileError(`${name} is in a format that cqlferry cannot read`);
+export function parseStatistics(bytes: Buffer, { name, version, format }: Descriptor): Statistics {
+  if (!KNOWN_FORMATS.test(`${version}-${format}`))
+    throw new UnreadableFileError(`${name} is in a format that cqlferry cannot read`);
   try {
     return parse(bytes, version);
   } catch (error) {
@@ -52,6 +63,7 @@ function parse(bytes: Buffer, version: string): Statistics {
   const maxTtlAt = lastPositionAt + POSITION_BYTES + BYTES_BEFORE_MAX_TTL;
   const common = {
     partitioner: partitioner.replace(/^.*\./, ''),
+    clusteringTypes: readClusteringTypes(bytes, offsetOfPart(bytes, PART.header, isFrom3)),
     partitions: sizes.total,
     largestPartitionBytes: sizes.largest,
     writetimes: {
@@ -64,16 +76,42 @@ function parse(bytes: Buffer, version: string): Statistics {
   if (bytes.readInt8(lastPositionAt) < 0) return { ...common, intervals: [] };
 
   const { intervals, end } = findIntervals(bytes, lastPositionAt);
-  return { ...common, intervals, origin: readOrigin(bytes, end, version) };
+  const rows = Number(bytes.readBigInt64BE(end - 2 * POSITION_BYTES * intervals.length - ROWS_BEFORE_INTERVALS));
+  return { ...common, rows, intervals, origin: readOrigin(bytes, end, version) };
 }
 
 function offsetOfPart(bytes: Buffer, part: number, isFrom3: boolean): number {
-  // From 4.0 on, a checksum follows the number of parts.
-  const first = isFrom3 ? 4 : 8;
-  for (let entry = 0; entry < bytes.readInt32BE(0); entry++) {
-    if (bytes.readInt32BE(first + 8 * entry) === part) return bytes.readInt32BE(first + 8 * entry + 4);
+  // From 4.0 on, a checksum follows the number of parts, and each part.
+  const first = isFrom3 ? 4 : 4 + CHECKSUM_BYTES;
+  const count = bytes.readInt32BE(0);
+  const startOf = (entry: number): number => (entry < count ? bytes.readUInt32BE(first + 8 * entry + 4) : bytes.length);
+  for (let entry = 0; entry < count; entry++) {
+    if (bytes.readInt32BE(first + 8 * entry) !== part) continue;
+    const end = startOf(entry + 1) - CHECKSUM_BYTES;
+    if (isFrom3 || crc32(bytes.subarray(startOf(entry), end)) === bytes.readUInt32BE(end)) return startOf(entry);
   }
-  throw new RangeError('A part is missing');
+  throw new RangeError('A part is missing or damaged');
+}
+
+function readClusteringTypes(bytes: Buffer, header: number): string[] {
+  let offset = header;
+  const nextNumber = (): number => {
+    const { value, end } = readUnsignedVint(bytes, offset);
+    offset = end;
+    return Number(value);
+  };
+  const nextType = (): string => {
+    const length = nextNumber();
+    offset += length;
+    if (length === 0 || offset > bytes.length) throw new RangeError('A type is cut short');
+    return bytes.toString('utf8', offset - length, offset);
+  };
+  // The least writetime, deletion time and TTL come first, and then the partition key's type.
+  for (let skipped = 0; skipped < 3; skipped++) nextNumber();
+  nextType();
+  const types: string[] = [];
+  for (let left = nextNumber(); left > 0; left--) types.push(nextType());
+  return types;
 }
 
 function readHistogram(bytes: Buffer, start: number): { total: number; largest: number; end: number } {
