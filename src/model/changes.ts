@@ -32,6 +32,8 @@ export interface RoundTable {
   /** Changes with whatever alters rows without a write. */
   signature: string;
   hasTtls?: boolean;
+  /** Whether any watcher reports it by its rows. */
+  isWide?: boolean;
   /** Why its changes are not all known. */
   problem?: string;
 }

@@ -13,7 +13,7 @@ const tableId = z.string().regex(/^[0-9a-f]{32}$/);
 export const roundRequestSchema = z.object({
   round: count.describe('0 until the first is asked for.'),
   tables: z
-    .array(z.object({ keyspace: z.string(), name: z.string(), id: tableId }))
+    .array(z.object({ keyspace: z.string(), name: z.string(), id: tableId, hasClustering: z.boolean().optional() }))
     .optional()
     .describe('Left out when the caller already knows this round.'),
   answering: z

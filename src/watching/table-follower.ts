@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { type Component, componentName, UnreadableFileError } from '../formats/sstable/components.js';
 import { readChanges } from '../formats/sstable/read-changes.js';
 import type { TablePlace, WatchedTable } from '../model/watching.js';
+import { sumOf } from '../support/sum.js';
 import { sleep } from '../support/time.js';
 import { lastPositionOf, type Reach, reachOf } from './coverage.js';
 import { isGone } from './node-disk.js';
@@ -33,6 +34,7 @@ export const GAPS = {
   foreign: 'data was streamed or imported and left no link',
 };
 
+const WIDE_BYTES = 4096;
 const PAUSE_MS = 100;
 const MOST_ATTEMPTS = 40;
 
@@ -90,10 +92,11 @@ export class TableFollower {
     const reach = reachOf(this.place!, fresh, listing);
     if (!reach) throw new Untraced(GAPS.unlinked);
 
+    const isWide = this.isWide(listing);
     for (const { folder, descriptor, statistics } of fresh) {
       const open = (component: Component) =>
         this.files.data.disk.open(join(folder, componentName(descriptor, component)));
-      for await (const changes of readChanges({ descriptor, open }, statistics!, false))
+      for await (const changes of readChanges({ descriptor, open }, statistics!, isWide))
         await shipper.addChanges(this.table.id, changes);
     }
     return this.lookOf(listing, reach, fresh);
@@ -106,6 +109,12 @@ export class TableFollower {
     return !last || last.start === last.end || last.end > (this.place!.through ?? '');
   }
 
+  private isWide({ live, links }: Listing): boolean {
+    const files = new Map([...live, ...links].map(({ descriptor, statistics }) => [descriptor.name, statistics]));
+    const bytes = sumOf([...files.values()], (statistics) => statistics?.largestPartitionBytes ?? 0);
+    return this.table.hasClustering === true && (this.place?.isWide === true || bytes >= WIDE_BYTES);
+  }
+
   private lookOf({ live, links }: Listing, { through, isExact }: Reach, shipped: Sstable[]): Look {
     const all = [...live, ...links];
     const since = this.place ? this.place.since : through;
@@ -113,7 +122,7 @@ export class TableFollower {
     const isSpent = (link: Sstable): boolean =>
       shipped.includes(link) || (lastPositionOf([link]) ?? '') > (since ?? '');
     return {
-      place: { since, through, isExact, hasTtls },
+      place: { since, through, isExact, hasTtls, isWide: this.isWide({ live, links }) || undefined },
       spent: links.filter(isSpent),
       names: new Set(all.map(({ descriptor }) => descriptor.name)),
     };

@@ -68,7 +68,8 @@ async function describeTables(
     const id = definition.id.replaceAll('-', '');
     const signature = crc32(JSON.stringify([id, columns, definition.droppedColumns])).toString(36);
     tables[displayName(source)] = { id, signature };
-    watched.push({ keyspace: source.keyspace, name: source.name, id });
+    const hasClustering = definition.columns.some(({ kind }) => kind === 'clustering');
+    watched.push({ keyspace: source.keyspace, name: source.name, id, hasClustering });
   }
   return { tables, watched };
 }
@@ -109,6 +110,7 @@ function noteFolders(
     if (!followed)
       table.problem ??= `The watcher on ${nameOfWatcher(watcher)} finds no folder of it in its data directories`;
     table.hasTtls ||= followed?.hasTtls;
+    table.isWide ||= followed?.isWide;
   }
 }
 
