@@ -11,7 +11,7 @@ const NEEDS_FAULT = ['test/scenarios/stories/faults/caught.test.ts'];
 const SLOW = [
   'test/scenarios/{applications,cluster,dashboard,faults,installing,growth,lab,workers}/*.test.ts',
   'test/scenarios/*/{large-partition,guarded-node,secure-node}.test.ts',
-  'test/scenarios/watching/gaps.test.ts',
+  'test/scenarios/watching/{gaps,cross-check}.test.ts',
   'test/scenarios/*/{random,random-changes,round-trip,copy-from}.test.ts',
   'test/scenarios/first-hour/runbook.test.ts',
   'test/scenarios/stories/{stories,busy}.test.ts',

@@ -56,6 +56,17 @@ export function sliceRing(ring: Ring, count: number, index: number, within: Toke
   };
 }
 
+/** Cuts the ring, or a part of it, into `count` arcs at random tokens. The one that goes round the end is two ranges. */
+export function randomArcs(ring: Ring, count: number, within: TokenRange = {}): TokenRange[][] {
+  if (ring === 'unsplittable') return [[{}]];
+  const cuts = Array.from({ length: count }, (_, index) => {
+    const slice = sliceRing(ring, count, index, within);
+    return leadingPart(ring, slice, 100 * Math.random()).upTo;
+  });
+  const ranges = [...cuts, within.upTo].map((upTo, index) => ({ after: cuts[index - 1] ?? within.after, upTo }));
+  return [[ranges.at(-1)!, ranges[0]!], ...ranges.slice(1, -1).map((range) => [range])];
+}
+
 /** Which of those slices holds a token; undefined if it lies outside `within`. */
 export function sliceHolding(
   ring: Exclude<Ring, 'unsplittable'>,

@@ -90,6 +90,14 @@ export interface Reading {
   unfit: number[];
 }
 
+/** What a recheck has compared apart from the reported changes. */
+export interface CrossCheck {
+  /** By position, how many rows were drawn from the two sides together. */
+  rows: Record<number, number>;
+  requestUnits: number;
+  readsTruncations: boolean;
+}
+
 export function forgetMarks(changes: Changes | undefined, table: string): void {
   delete changes?.synced[table];
   delete changes?.verified[table];

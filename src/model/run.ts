@@ -1,6 +1,6 @@
 import type { Message } from '../support/advice.js';
 import type { ProcessId } from '../support/process-id.js';
-import type { Reading } from './changes.js';
+import type { CrossCheck, Reading } from './changes.js';
 import type { Generation } from './snapshot.js';
 import type { CutoverOptions, RecopyOptions, SyncOptions, VerifyOptions } from './spec.js';
 import type { OperationKind, Phase, RestartCause, State } from './status-schema.js';
@@ -76,6 +76,7 @@ export interface OpenVerification {
   guarded: number[];
   wasInterrupted?: boolean;
   reading?: Reading;
+  crossCheck?: CrossCheck;
   /** True beside an application that writes to both sides. */
   isLive?: boolean;
 }

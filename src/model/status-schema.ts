@@ -115,7 +115,8 @@ export const tableVerificationSchema = z.object({
     .describe('Of the differences under dual writes, those that were written during this run.'),
   restsOn: proofBasisSchema
     .optional()
-    .describe('The earlier full verification. With this, the counts are of the changed partitions alone.'),
+    .describe('The earlier full verification. With this, the counts are of what has changed alone.'),
+  rowsSampled: count.optional().describe('How many rows the cross-check drew from the two sides together.'),
 });
 
 export const clusterSchema = z.object({
@@ -134,6 +135,10 @@ export const verificationSchema = z.object({
   expiryToleranceSeconds: count.optional(),
   proof: proofSchema.optional().describe('Left out for a sample.'),
   scans,
+  crossCheck: z
+    .object({ tables: count, rows: count, readTruncations: z.boolean().describe('False where the target shows none.') })
+    .optional()
+    .describe('The random sample that was compared, whatever the watchers had reported.'),
   tables: z.array(tableVerificationSchema),
   gaps: z.array(z.string()).optional().describe('Data that could not be shown equal. With any, `equal` is false.'),
   notCompared: z.array(z.string()).optional().describe('Tables, columns and times that are outside the proof.'),

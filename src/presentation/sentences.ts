@@ -76,6 +76,7 @@ export function describeBasis(verification: Verification): string[] {
     `Compared ${describeCluster(clusters.source)} with ${describeCluster(clusters.target)}.`,
     `Rows were read from ${startedAt} to ${finishedAt}. Expiries count as equal within ${expiryToleranceSeconds} seconds.`,
     ...describeProof(verification),
+    ...describeCrossCheck(verification),
     ...scans.map(describeScan),
   ];
 }
@@ -90,7 +91,16 @@ function describeProof({ proof, tables }: Verification): string[] {
     formatCount(bases.reduce((sum, each) => sum + each[field], 0));
   const [since] = bases.map(({ startedAt }) => startedAt).sort();
   return [
-    `The proof is the full verification begun at ${since} (rows: ${total('rowsCompared')}), and a comparison of every partition that has changed or differed since (partitions: ${total('changedPartitions')}). The counts are of those partitions.`,
+    `The proof is the full verification begun at ${since} (rows: ${total('rowsCompared')}), and a comparison of all that has changed or differed since (partitions: ${total('changedPartitions')}). The rows compared now are of those partitions alone.`,
+  ];
+}
+
+function describeCrossCheck({ crossCheck }: Verification): string[] {
+  if (!crossCheck) return [];
+  const { rows, tables, readTruncations } = crossCheck;
+  const truncations = readTruncations ? ", and read the target's truncations" : '';
+  return [
+    `A cross-check compared ${counted(rows, 'row')} of ${counted(tables, 'table')}, drawn at random from both sides${truncations}.`,
   ];
 }
 

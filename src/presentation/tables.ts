@@ -99,6 +99,7 @@ export function verificationTable({ tables }: Verification): ResultTable {
     Table: ({ name }) => name,
     'Verified before': isByChanges && (({ restsOn }) => restsOn?.rowsCompared),
     [isByChanges ? 'Compared now' : 'Source']: ({ rowsCompared }) => rowsCompared,
+    Sampled: isByChanges && tables.some(({ rowsSampled }) => rowsSampled) && (({ rowsSampled }) => rowsSampled),
     Target: !isByChanges && (({ rowsOnTarget }) => rowsOnTarget),
     Missing: ({ missing }) => missing,
     Extra: ({ extra }) => extra,

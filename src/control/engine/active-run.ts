@@ -11,6 +11,7 @@ import type { RunContext, Sides } from '../../operations/common/operation.js';
 import { AsyncCache } from '../../support/concurrency.js';
 import type { RequestUnitCap } from '../../targets/common/target.js';
 import { RunFindings } from './run-findings.js';
+import { RunReads } from './run-reads.js';
 
 const LOOK_EVERY_MS = 1000;
 const LINGER_MS = 3000;
@@ -77,7 +78,11 @@ export class ActiveRun {
   context(): RunContext {
     const { record, signal } = this.monitor;
     const sourcePace = { gate: this.limits.sourceGate, rowsPerSecond: () => this.limits.sourceRowsPerSecond };
-    return { record, signal, sourcePace, files: this.files, sides: () => this.sides() };
+    return {
+      ...{ record, signal, sourcePace, files: this.files },
+      sides: () => this.sides(),
+      openReads: async (task) => new RunReads(this, await this.sides(), task),
+    };
   }
 
   /** The plan changes only between passes. */

@@ -1,11 +1,15 @@
 import { displayName } from '../../cql/schema.js';
 import type { MigrationFiles } from '../../documents/migration-files.js';
 import type { Findings } from '../../model/check.js';
-import type { Plan } from '../../model/plan.js';
+import type { Plan, TablePlan } from '../../model/plan.js';
 import type { MigrationRecord } from '../../model/record.js';
 import type { Outcome, RunRequest, Stage } from '../../model/run.js';
-import type { SamplePace, Source } from '../../sources/common/source.js';
+import type { Tally } from '../../model/tally.js';
+import type { Span, Unit } from '../../model/unit.js';
+import type { Shaper } from '../../rows/shaping/shaper.js';
+import type { LiveRange, RangeReader, SamplePace, Source } from '../../sources/common/source.js';
 import type { Target } from '../../targets/common/target.js';
+import type { TargetReader } from '../../targets/reading/target-reader.js';
 
 /** The two ends of a run. */
 export interface Sides {
@@ -24,6 +28,28 @@ export interface RunContext {
   sides(): Promise<Sides>;
   /** The user's limits on reading the source. */
   sourcePace: SamplePace;
+  openReads(task: Omit<ReadTask, 'access'>): Promise<ReadAccess>;
+}
+
+/** Work that only reads one table. It may be a unit of a pass, or lie between two passes. */
+export interface ReadTask {
+  unit: Unit;
+  table: TablePlan;
+  shaper: Shaper;
+  /** The migration as it stood when the activity began. */
+  record: Readonly<MigrationRecord>;
+  checkpoint: { counts: Tally };
+  turn: { signal: AbortSignal };
+  access: ReadAccess;
+}
+
+/** Opens readers under the run's limits. Their requests are counted in the task's checkpoint. */
+export interface ReadAccess {
+  /** `span` is for a unit that reads less than its whole range. */
+  openSource(span?: Span): RangeReader;
+  /** Throws for a source that cannot be read by key. */
+  openLiveSource(): LiveRange;
+  openTarget(): TargetReader;
 }
 
 /** A change to the record that opens a pass, closes one, or gives the run its outcome. It is stored in one write. */

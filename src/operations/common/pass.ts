@@ -6,13 +6,10 @@ import type { Step } from '../../model/messages.js';
 import type { Plan, TablePlan } from '../../model/plan.js';
 import type { MigrationRecord } from '../../model/record.js';
 import { COPY_PASS, type Pass, type PassKind, type Progress, storedAs } from '../../model/run.js';
-import type { Span, Unit, UnitState } from '../../model/unit.js';
-import type { Shaper } from '../../rows/shaping/shaper.js';
-import type { LiveRange, RangeReader } from '../../sources/common/source.js';
+import type { UnitState } from '../../model/unit.js';
 import { advise, type Message } from '../../support/advice.js';
-import type { TargetReader } from '../../targets/reading/target-reader.js';
 import type { Ledger } from '../ledger/ledger.js';
-import { nameAt, type RunContext, type Transition } from './operation.js';
+import { nameAt, type ReadAccess, type ReadTask, type RunContext, type Transition } from './operation.js';
 
 /** One kind of sweep over the ranges. */
 export interface PassDefinition<State extends UnitState> extends PassRules {
@@ -29,13 +26,8 @@ export interface PassDefinition<State extends UnitState> extends PassRules {
 }
 
 /** One activity's work on one unit. */
-export interface UnitTask<State extends UnitState = UnitState> {
+export interface UnitTask<State extends UnitState = UnitState> extends ReadTask {
   pass: Pass;
-  unit: Unit;
-  table: TablePlan;
-  shaper: Shaper;
-  /** The migration as it stood when the activity began. */
-  record: Readonly<MigrationRecord>;
   files: MigrationFiles;
   checkpoint: Checkpoint<State>;
   turn: Turn;
@@ -43,14 +35,9 @@ export interface UnitTask<State extends UnitState = UnitState> {
 }
 
 /** What lies outside the store. Each step opens what it needs, under the run's limits. */
-export interface UnitAccess {
-  /** `span` is for a unit that reads less than its whole range. */
-  openSource(span?: Span): RangeReader;
-  /** Throws for a source that cannot be read by key. */
-  openLiveSource(): LiveRange;
+export interface UnitAccess extends ReadAccess {
   /** Whether a key's partition has had a conditional write on the source since the migration began. */
   hadConditionalWrite(key: Buffer[]): Promise<boolean>;
-  openTarget(): TargetReader;
   openLedger(): Ledger;
   openRejectionBudget(): RejectionBudget;
   /** Says that the snapshot has lost track of some of this table's rows on the target. */

@@ -47,8 +47,9 @@ async function* withWritesStopped(run: StageRun, { maxDeletePercent, expiryToler
 
     // After an interruption, one more cycle has to show that the source has not changed meanwhile.
     cycle = yield* nextCycle();
-    if (foundNothing(cycle)) return giveVerdict(run, cycles, report);
-    if (!foundChanges(cycle)) return giveVerdict(run, cycles);
+    if (!isWhole(cycle)) return giveVerdict(run, cycles);
+    // A proof by changes is quickly made again, and its cross-check may be hours old.
+    if (foundNothing(cycle) && report && report.proof !== 'changes') return giveVerdict(run, cycles, report);
   }
 }
 

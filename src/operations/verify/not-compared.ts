@@ -49,7 +49,7 @@ export async function listNotCompared(
 export async function describeEarlierProof(
   { files }: RunContext,
   plan: Plan,
-  { reading }: OpenVerification,
+  { reading, crossCheck }: OpenVerification,
 ): Promise<string[]> {
   const keyed = Object.entries(reading?.keyed ?? {});
   if (!reading || keyed.length === 0) return [];
@@ -57,12 +57,20 @@ export async function describeEarlierProof(
   const round = await files.changes.round(reading.round).read();
   const names = keyed.map(([position]) => displayName(plan.tables[Number(position)]!.source));
   const expiring = names.filter((name) => round?.tables[name]?.hasTtls !== false);
-  const direct = `Writes made directly to the target since ${since}, in partitions that did not change on the source.`;
-  if (expiring.length === 0) return [direct];
-  return [
-    direct,
-    `In ${expiring.join(', ')}, rows that expiry alone has since left with a key and no cell. Such a row may be on one side only.`,
+  const notes = [
+    `Rows that no watcher reported and that the random sample did not draw. They would differ after a write made directly to the target since ${since}.`,
   ];
+  const unsampled = keyed.filter(([position]) => crossCheck?.rows[Number(position)] === undefined).length;
+  if (unsampled > 0) notes.push(`No sample was drawn of ${unsampled} tables, as there are too many.`);
+  if (!crossCheck?.readsTruncations)
+    notes.push(
+      'The target does not show its truncations. The sample finds a table that was emptied, but may miss one that was then almost wholly filled again.',
+    );
+  if (expiring.length > 0)
+    notes.push(
+      `In ${expiring.join(', ')}, rows that expiry alone has since left with a key and no cell. Such a row may be on one side only.`,
+    );
+  return notes;
 }
 
 function describeBareRowTtls(record: Readonly<MigrationRecord>, table: TablePlan): string[] {

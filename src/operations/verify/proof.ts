@@ -18,6 +18,7 @@ import { expiryToleranceOf } from '../../model/time-policy.js';
 import type { Advised } from '../../support/advice.js';
 import { advise, command, commandLine, distinct, type Message, runCommand } from '../../support/advice.js';
 import { sumOf } from '../../support/sum.js';
+import type { Target } from '../../targets/common/target.js';
 import { mostKeysFor } from '../changes/changed-keys.js';
 import { describeScans, noteOutlook } from '../changes/reading.js';
 import { type RunContext, readPlan, type Transition } from '../common/operation.js';
@@ -26,6 +27,7 @@ import { checkClusters } from '../plan/pins.js';
 import { SchemaReader } from '../plan/select-tables.js';
 import { findUntravelledSchema } from '../plan/untravelled-schema.js';
 import { withoutExplained } from './bare-keys.js';
+import { readTargetTruncations } from './cross-check/truncations.js';
 import { describeEarlierProof, listNotCompared } from './not-compared.js';
 import { allowedRepairs, countToRepair, isToBeRepaired } from './repairing/repairer.js';
 import { strategyOf } from './strategy.js';
@@ -68,6 +70,7 @@ export async function buildProof(
   const failures = new Map(
     [boards.compared, boards.digested].flatMap((board) => (board ? [...failuresByTable(board)] : [])),
   );
+  const truncated = await findTruncatedMeanwhile(target, plan, open);
   const gaps = [...open.gaps, ...gapsOf(drift)];
   const tables: VerifyReport['tables'] = [];
   const compared: TablePlan[] = [];
@@ -88,7 +91,11 @@ export async function buildProof(
     const { unknownExpiries, busyCounters } = sumCounts(swept?.totals, scanned?.totals);
     if (unknownExpiries > 0) gaps.push(describeUnknownExpiries(record.id, name, unknownExpiries));
     if (busyCounters > 0) gaps.push(describeBusyCounters(name, busyCounters));
-    if (isWhole && !stopped.has(position) && unknownExpiries === 0) whole.add(position);
+    if (truncated.has(position))
+      gaps.push(
+        advise`${name} was truncated on the target during this verification; ${runCommand('verify', { repair: true })}.`,
+      );
+    if (isWhole && !stopped.has(position) && !truncated.has(position) && unknownExpiries === 0) whole.add(position);
   }
   if (tables.length === 0)
     gaps.push(`No table was compared${stopped.size > 0 ? '' : ', as none in scope is left on the source'}.`);
@@ -101,11 +108,13 @@ export async function buildProof(
     finishedAt: new Date().toISOString(),
     samplePercent: open.options.sample,
     equal: gaps.length === 0 && tables.every((table) => differencesLeft(table) === 0),
-    requestUnits: sumOf([boards.digested, boards.compared, boards.repaired], requestUnitsOf),
+    requestUnits:
+      sumOf([boards.digested, boards.compared, boards.repaired], requestUnitsOf) + (open.crossCheck?.requestUnits ?? 0),
     clusters: { source: clusters.source!, target: clusters.target },
     expiryToleranceSeconds: expiryToleranceOf(record),
     proof: Object.keys(open.reading?.keyed ?? {}).length > 0 ? 'changes' : strategyOf(open).proof,
     scans: open.reading && open.options.changed ? describeScans(plan, open.reading) : undefined,
+    crossCheck: summariseCrossCheck(open),
     tables,
     gaps: distinct(gaps),
     notCompared: [
@@ -115,6 +124,19 @@ export async function buildProof(
     schemaDifferences: await findUntravelledSchema(schemas[0]!, schemas[1]!, compared),
   };
   return { report, whole };
+}
+
+/** A table that is read by key may be emptied after its cross-check, above all while a run is interrupted. */
+async function findTruncatedMeanwhile(target: Target, plan: Plan, open: OpenVerification): Promise<Set<number>> {
+  const keyed = Object.keys(open.reading?.keyed ?? {}).map(Number);
+  const wasTruncated = keyed.length > 0 ? await readTargetTruncations(target.session) : undefined;
+  return new Set(keyed.filter((position) => wasTruncated?.(plan.tables[position]!, open.startedAt)));
+}
+
+function summariseCrossCheck({ crossCheck }: OpenVerification): VerifyReport['crossCheck'] {
+  if (!crossCheck) return undefined;
+  const rows = Object.values(crossCheck.rows);
+  return { tables: rows.length, rows: sumOf(rows, (count) => count), readTruncations: crossCheck.readsTruncations };
 }
 
 function describeBusyCounters(table: string, rows: number): Message {
@@ -189,6 +211,7 @@ function tableReport(
     delayedExpiries: found.delayedExpiries,
     ...withoutZeros({ expiredBareRows, leftoverKeys, endedKeys, oneSidedWrites }),
     restsOn: keyed && { ...keyed.basis!, changedPartitions: keyed.partitions },
+    rowsSampled: verification.crossCheck?.rows[position],
     samples: [...samples.values()].filter((sample) => !lacksOutcome(sample)).slice(0, MAX_SAMPLES_PER_TABLE),
   };
 }

@@ -4,6 +4,7 @@
 
 import { displayName } from '../../cql/schema.js';
 import { type Board, failuresByTable } from '../../lanes/board.js';
+import type { Plan } from '../../model/plan.js';
 import { addAlerts, type MigrationRecord, maxDeletePercentOf, noteLostRows, noteVerified } from '../../model/record.js';
 import type { OpenVerification, Outcome, Pass, RunRequest, Stage } from '../../model/run.js';
 import { isAbandoning, passesOf, storedAs } from '../../model/run.js';
@@ -25,6 +26,7 @@ import { findExpiring } from '../plan/expiring-tables.js';
 import { splitGrownTables } from '../split/split.js';
 import { explainRange, withoutExplained } from './bare-keys.js';
 import { BY_DIGESTS, digestRange } from './comparing/by-digests.js';
+import { type CheckedReading, planCheckedReading, type RecheckRequest } from './cross-check/cross-check.js';
 import { digestUnitCount } from './digests/digest-buckets.js';
 import { buildProof, explainedIn, gapsOf, markVerified, type VerifiedBoards } from './proof.js';
 import { repairRange } from './repair-range.js';
@@ -126,12 +128,13 @@ async function openVerification(
   const plan = await readPlan(context);
   const drift = await findDrift(context, plan);
   const skips = haltedTables(drift);
-  const scansAll = options.changed ? undefined : 'A full verification was asked for';
   const tolerance = options.expiryTolerance ?? expiryToleranceOf(context.record);
+  const request = { purpose: 'recheck' as const, skips, tolerance, mayReuseRound: followsCycle };
   const planned = strategyOf({ options, isLive }).leavesMarks
-    ? await planReading(context, { purpose: 'recheck', skips, scansAll, tolerance, mayReuseRound: followsCycle })
+    ? await planFor(context, plan, options, request)
     : undefined;
-  const open = { options, startedAt, gaps: gapsOf(drift), guarded: [], reading: planned?.reading, isLive };
+  const { reading, crossCheck } = planned ?? {};
+  const open = { options, startedAt, gaps: gapsOf(drift), guarded: [], reading, crossCheck, isLive };
   const takesDigests = plan.tables.some((table, position) => methodOf(open, table, position) === BY_DIGESTS);
   return (record) => {
     planned?.note(record);
@@ -143,6 +146,16 @@ async function openVerification(
     );
     if (drift.stopped.length > 0) record.currentAsOf = undefined;
   };
+}
+
+function planFor(
+  context: RunContext,
+  plan: Plan,
+  { changed }: VerifyOptions,
+  request: RecheckRequest,
+): Promise<CheckedReading> {
+  if (changed) return planCheckedReading(context, plan, request);
+  return planReading(context, { ...request, scansAll: 'A full verification was asked for' });
 }
 
 async function requireLiftableWritetimes(context: RunContext): Promise<void> {

@@ -5,7 +5,7 @@ import { leadingPart, routingKey, sliceHolding, sliceRing, splitRoutingKey, type
 import { RowPage } from '../../cql/rows/page.js';
 import { inScanOrder, type RowOrder, scanOrder } from '../../cql/rows/row-order.js';
 import { displayName } from '../../cql/schema.js';
-import { type Cursor, decodeKey, isAtEnd, splitDepth } from '../../model/unit.js';
+import { type Cursor, decodeKey, encodeKey, isAtEnd, splitDepth } from '../../model/unit.js';
 import { RowFilter } from '../../rows/shaping/row-filter.js';
 import { log } from '../../support/log.js';
 import type {
@@ -77,6 +77,11 @@ export class ClusterRange implements RangeReader, LiveRange {
 
   scan(from: Cursor, range: TokenRange, maxRows?: number): AsyncGenerator<SourcePage> {
     return scanPages(this.channel, this.scanRequest(range, maxRows), from, { filter: this.filter });
+  }
+
+  scanBackwards(partition: Buffer[], maxRows: number): AsyncGenerator<SourcePage> {
+    const request = { ...this.scanRequest({}, maxRows), slice: { prefix: encodeKey(partition) }, reversed: true };
+    return scanPages(this.channel, request, {}, { filter: this.filter });
   }
 
   tokens(percent: number): TokenRange {

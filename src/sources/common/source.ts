@@ -134,6 +134,8 @@ export interface LiveRange extends PageReader {
   /** The leading `percent` of the range, as tokens. */
   tokens(percent: number): TokenRange;
   scan(from: Cursor, range: TokenRange, maxRows?: number): AsyncGenerator<SourcePage>;
+  /** A partition's rows, the last first. */
+  scanBackwards(partition: Buffer[], maxRows: number): AsyncGenerator<SourcePage>;
   /** Which of the table's ranges, or of that many, a key lies in; undefined if it is outside the part that is copied. */
   rangeOf(key: Buffer[], ranges?: number): number | undefined;
 }

@@ -19,9 +19,7 @@ test('a cut-over rests on a verification made under writes, and compares only wh
   const restsOn = { startedAt: verification.startedAt, rowsCompared: 5996, changedPartitions: 3 };
   expect(report.verification.tables).toMatchObject([{ rowsCompared: 8, restsOn }]);
   expect(report.recentCycles.slice(0, 2).map(({ rowsRead }) => rowsRead)).toEqual([0, 8]);
-  expect(renderCutoverPage(report)).toMatch(
-    /The proof is the full verification begun.*Writes made directly to the target/s,
-  );
+  expect(renderCutoverPage(report)).toMatch(/The proof is the full verification begun.*made directly to the target/s);
   await expectExact();
 });
 

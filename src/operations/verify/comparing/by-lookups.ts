@@ -86,7 +86,7 @@ async function* scanTarget({ task, judge: { source }, from, percent }: Search): 
 }
 
 /** Looks up each row of a page on the other side, a partition at a time. */
-async function lookUpPage(
+export async function lookUpPage(
   page: RowPage,
   keyAt: (index: number) => Buffer[] | undefined,
   other: RowLookup,

@@ -13,7 +13,7 @@ import { RowFilter } from '../../../rows/shaping/row-filter.js';
 import type { LiveRange } from '../../../sources/common/source.js';
 import { mapConcurrently } from '../../../support/concurrency.js';
 import { sleep } from '../../../support/time.js';
-import type { UnitTask } from '../../common/pass.js';
+import type { ReadTask } from '../../common/operation.js';
 import type { LedgerEntry } from '../../ledger/ledger.js';
 
 /** A key whose rows differed when last read. */
@@ -46,7 +46,7 @@ export class Judge {
   protected readonly filter: RowFilter;
 
   constructor(
-    protected readonly task: UnitTask,
+    protected readonly task: ReadTask,
     readonly target: RowLookup,
   ) {
     const { record, table, shaper, unit, access } = task;
@@ -64,7 +64,7 @@ export class Judge {
     };
   }
 
-  static async open(task: UnitTask): Promise<Judge> {
+  static async open(task: ReadTask): Promise<Judge> {
     return new Judge(task, await task.access.openTarget().lookup());
   }
 
