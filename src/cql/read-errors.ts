@@ -47,3 +47,9 @@ export function guardrailOf(error: CqlError): number | undefined {
 export function blamesNode(error: CqlError): boolean {
   return /\b(NODE_DOWN|TIMEOUT) from\b/.test(error.detail);
 }
+
+/** Tombstones between some rows may stop a read of them all, and none of the reads of one. */
+export function unlessUnreadable(error: unknown): undefined {
+  if (error instanceof UnreadableError) return undefined;
+  throw error;
+}

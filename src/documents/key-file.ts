@@ -19,13 +19,13 @@ type Header = { table: string; keys: number; sliced?: boolean; gap?: string }[];
 
 const FORMAT = new SealedFormat('CQLK', 2, 'A list of changed keys');
 const LARGEST_BODY_BYTES = 64 << 20;
-const WHOLE_PARTITION = -1;
+const KIND = { whole: 0, slicesAndStatics: 1, slicesAlone: 2 };
 const SAME_AS_FIRST = 0xffff;
 
 /** At most this, before it is compressed. */
 export function bytesOfChange({ key, slices = [] }: PartitionChange): number {
   const bytesOfBound = (values: Buffer[]): number => 2 + sumOf(values, (value) => 2 + value.length);
-  return 6 + key.length + sumOf(slices, ({ first, last }) => 4 + bytesOfBound(first) + bytesOfBound(last));
+  return 7 + key.length + sumOf(slices, ({ first, last }) => 4 + bytesOfBound(first) + bytesOfBound(last));
 }
 
 export function encodeKeyFile(entries: KeyFileEntry[]): Buffer {
@@ -34,9 +34,9 @@ export function encodeKeyFile(entries: KeyFileEntry[]): Buffer {
   for (const { table, changes, gap } of entries) {
     const sliced = changes.some(({ slices }) => slices) || undefined;
     header.push({ table, keys: changes.length, sliced, gap });
-    for (const { key, slices } of changes) {
-      body.value(key);
-      if (sliced) body.slices(slices);
+    for (const change of changes) {
+      body.value(change.key);
+      if (sliced) body.slices(change);
     }
   }
   const text = Buffer.from(JSON.stringify(header));
@@ -53,7 +53,7 @@ export function decodeKeyFile(sealed: Buffer | undefined): KeyFileEntry[] | unde
   const header: Header = JSON.parse(bytes.toString('utf8', 4, headerEnd));
   const body = new BodyReader(bytes, headerEnd);
   return header.map(({ table, keys, sliced, gap }) => {
-    const nextChange = (): PartitionChange => ({ key: body.value(), slices: sliced ? body.slices() : undefined });
+    const nextChange = (): PartitionChange => ({ key: body.value(), ...(sliced && body.slices()) });
     return { table, gap, changes: Array.from({ length: keys }, nextChange) };
   });
 }
@@ -75,9 +75,12 @@ class BodyWriter {
     this.offset += value.copy(this.bytes, this.offset);
   }
 
-  slices(slices: RowSlice[] | undefined): void {
-    this.offset = this.bytes.writeInt32BE(slices?.length ?? WHOLE_PARTITION, this.offset);
-    for (const { first, last, rows } of slices ?? []) {
+  slices({ slices, keepsStatics }: PartitionChange): void {
+    const kindOfSlices = keepsStatics ? KIND.slicesAlone : KIND.slicesAndStatics;
+    this.offset = this.bytes.writeUInt8(slices ? kindOfSlices : KIND.whole, this.offset);
+    if (!slices) return;
+    this.offset = this.bytes.writeUInt32BE(slices.length, this.offset);
+    for (const { first, last, rows } of slices) {
       this.offset = this.bytes.writeUInt32BE(rows, this.offset);
       this.bound(first);
       if (last === first) this.short(SAME_AS_FIRST);
@@ -105,14 +108,15 @@ class BodyReader {
     return this.take(this.take(2).readUInt16BE());
   }
 
-  slices(): RowSlice[] | undefined {
-    const count = this.take(4).readInt32BE();
-    if (count === WHOLE_PARTITION) return undefined;
-    return Array.from({ length: count }, () => {
+  slices(): Omit<PartitionChange, 'key'> {
+    const kind = this.take(1).readUInt8();
+    if (kind === KIND.whole) return {};
+    const slices = Array.from({ length: this.take(4).readUInt32BE() }, (): RowSlice => {
       const rows = this.take(4).readUInt32BE();
       const first = this.bound()!;
       return { first, last: this.bound() ?? first, rows };
     });
+    return { slices, keepsStatics: kind === KIND.slicesAlone };
   }
 
   private bound(): Buffer[] | undefined {

@@ -16,7 +16,7 @@ import { forEachConcurrently } from '../support/concurrency.js';
 import { NotFoundError } from '../support/errors.js';
 import { ChangeFiles } from './change-files.js';
 import { PlanExtracts } from './plan-extracts.js';
-import { BOARD_FORMAT, EARLIER_RUN, RECORD_FORMAT } from './upgrades.js';
+import { BOARD_FORMAT, EARLIER_RUN, LAYER_FORMAT, RECORD_FORMAT } from './upgrades.js';
 
 export const RECORDS_FOLDER = 'migrations';
 
@@ -156,7 +156,7 @@ export class MigrationFiles {
   }
 
   layer(range: RangeRef): Document<Layer> {
-    return new Document(this.store, `${this.snapshotRoot}/${rangeName(range)}/layer.json`);
+    return new Document(this.store, `${this.snapshotRoot}/${rangeName(range)}/layer.json`, LAYER_FORMAT);
   }
 
   layerFolder(pass: number, range: RangeRef): string {

@@ -1,6 +1,7 @@
 import type { BoardTable, Entry, LaneBoard } from '../lanes/board.js';
 import type { MigrationRecord } from '../model/record.js';
 import type { OpenCycle, Outcome, Owner, Progress, Run, RunRequest } from '../model/run.js';
+import type { Layer } from '../model/snapshot.js';
 import { type SyncOptions, verifyOptionsSchema } from '../model/spec.js';
 import type { Cutover, CutoverReport, OperationKind, Phase, State, Verification } from '../model/status-schema.js';
 import type { Format } from '../store/document.js';
@@ -160,5 +161,14 @@ export const BOARD_FORMAT: Format<LaneBoard> = {
     ...old,
     tables: Object.fromEntries(Object.entries(old.tables)),
     lanes: Object.fromEntries(Object.entries(old.lanes).map(([lane, { entry }]) => [lane, entry ? [entry] : []])),
+  }),
+};
+
+/** Version 1 held whole partitions only. */
+export const LAYER_FORMAT: Format<Layer> = {
+  version: 2,
+  upgrade: ({ partitions, ...rest }: Omit<Layer, 'spans'> & { partitions: string[][] }) => ({
+    ...rest,
+    spans: partitions,
   }),
 };

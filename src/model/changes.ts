@@ -67,9 +67,11 @@ export interface Changes {
   outlook?: { scanned: number; verified: number };
 }
 
-/** Where only the changed partitions of a table are read. */
+/** Where only the changes of a table are read. */
 export interface KeyedTable {
   partitions: number;
+  /** How many rows are named in those of them that are read by slices. */
+  changedRows?: number;
   /** The ranges that have any, as a RowSet. */
   ranges: string;
   /** Of the mark that they have changed since. */

@@ -1,3 +1,6 @@
+import { type KeyBound, type KeySpan, prefixOfSpan, spanOfPrefix } from '../cql/rows/key-span.js';
+import { type ClusteringBounds, decodeKey, encodeKey } from './unit.js';
+
 /** The writetimes of the tombstones that cqlferry has written in one range, by a hash of what each covers. */
 export interface StoredTombstones {
   /** The latest few, each under its whole hash. */
@@ -23,6 +26,7 @@ export interface Snapshot {
   chunks: string[];
   /** The partition that each chunk ends in, as base64. Without these, every chunk is read to find one. */
   lastKeys?: string[][];
+  bounds?: (ClusteringBounds | null)[];
   tombstones?: StoredTombstones;
   replacesPass: number;
   replacesRound?: number;
@@ -32,12 +36,31 @@ export interface Snapshot {
   replacesRejectedIn?: number;
 }
 
-/** Partitions that keyed cycles have written since the range's snapshot. It counts while its pass is the later one. */
+/** The spans that keyed cycles have written since the range's snapshot. It counts while its pass is the later one. */
 export interface Layer {
   pass: number;
-  /** In the order of a scan, as base64. The snapshot's rows of these no longer count. */
-  partitions: string[][];
+  /** In the order of a scan. The snapshot's rows of these no longer count. */
+  spans: StoredSpan[];
   chunks: string[];
   tombstones?: StoredTombstones;
   replacesPass?: number;
+}
+
+type StoredBound = [side: KeyBound['side'], key: string[]];
+
+/** A key alone stands for all the rows that start with it. Keys are base64. */
+type StoredSpan = string[] | { start: StoredBound; end: StoredBound };
+
+export function encodeSpan(span: KeySpan): StoredSpan {
+  const prefix = prefixOfSpan(span);
+  const { start, end } = span;
+  return prefix
+    ? encodeKey(prefix)
+    : { start: [start.side, encodeKey(start.key)], end: [end.side, encodeKey(end.key)] };
+}
+
+export function decodeSpan(stored: StoredSpan): KeySpan {
+  if (Array.isArray(stored)) return spanOfPrefix(decodeKey(stored));
+  const decode = ([side, key]: StoredBound): KeyBound => ({ side, key: decodeKey(key) });
+  return { start: decode(stored.start), end: decode(stored.end) };
 }

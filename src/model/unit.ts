@@ -97,7 +97,7 @@ export interface FoldState extends Checkpointed {
 }
 
 export interface ScanState extends ExtractState, FoldState {
-  /** What the snapshot has of the partitions that a sync by key reads. */
+  /** What the snapshot has of the spans that a sync by key reads. */
   earlier?: Overlay;
   merge?: Merge;
 }
@@ -137,8 +137,13 @@ export interface SplitState extends FoldState {
   handover?: Handover;
 }
 
+/** The first and the last clustering key of a chunk's rows, whatever their partitions, as base64. */
+export type ClusteringBounds = [first: string[], last: string[]];
+
 export interface StagedChunk {
   key: string;
+  /** Only in the first copy, whose chunks become the snapshot. */
+  bounds?: ClusteringBounds;
   /** With these the chunk can be read from the source again if it is damaged. */
   from: Cursor;
   to: Cursor;
@@ -164,6 +169,8 @@ export interface WrittenChunks {
   output: string[];
   /** The partition that each ends in. Left out in work that an earlier release began. */
   lastKeys?: string[][];
+  /** Null for a chunk that has none. Left out likewise. */
+  bounds?: (ClusteringBounds | null)[];
 }
 
 /** How far a merge of a snapshot with staged rows has got. */
@@ -197,6 +204,7 @@ export interface Handover {
   heir: number;
   chunks: string[];
   lastKeys?: string[][];
+  bounds?: (ClusteringBounds | null)[];
   /** The range's rejected rows that a subrange has taken, as a RowSet. */
   placed?: string;
 }

@@ -1,6 +1,6 @@
 import { joinValues } from '../bytes.js';
 import type { Channel } from '../channel.js';
-import { UnreadableError } from '../read-errors.js';
+import { unlessUnreadable } from '../read-errors.js';
 import type { Layout } from '../rows/layout.js';
 import { RowPage } from '../rows/page.js';
 import { separateStatics } from '../rows/statics.js';
@@ -90,10 +90,4 @@ export class RowLookup {
     const { rowBytes, rowCount, sentAt, pagingState } = await this.channel.readPage(request);
     return { page: new RowPage(this.layout, rowBytes, rowCount, sentAt), next: pagingState };
   }
-}
-
-/** Tombstones between some rows may stop a read of them all, and none of the reads of one. */
-function unlessUnreadable(error: unknown): undefined {
-  if (error instanceof UnreadableError) return undefined;
-  throw error;
 }

@@ -1,3 +1,5 @@
+import { routingKey } from '../ring.js';
+
 /**
  * The rows of a partition from `first` to `last`, both included, in the table's own clustering order.
  * A bound may hold fewer values than a row's clustering key. It then includes every row that starts with them.
@@ -13,8 +15,18 @@ export interface RowSlice {
 export interface PartitionChange {
   /** In the form that a partitioner hashes. */
   key: Buffer;
-  /** Without them, any row may have. The static cells count as changed either way. */
+  /** Without them, any row may have. */
   slices?: RowSlice[];
+  /** Beside slices, true when no static cell has changed. */
+  keepsStatics?: boolean;
+}
+
+/** The change of the row with this primary key, which may be a static one. */
+export function changeOfRow(rowKey: Buffer[], partitionKeyCount: number): PartitionChange {
+  const key = routingKey(rowKey.slice(0, partitionKeyCount));
+  const clustering = rowKey.slice(partitionKeyCount);
+  if (clustering.length === 0) return { key, slices: [] };
+  return { key, slices: [{ first: clustering, last: clustering, rows: 1 }], keepsStatics: true };
 }
 
 /** Joins each slice of an ordered list with its neighbour. The rows between the two are then read as well. */

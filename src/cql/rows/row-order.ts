@@ -8,7 +8,8 @@ export type RowOrder = (a: Buffer[], b: Buffer[]) => number;
 
 /** The order in which a scan of this cluster gives a table's rows. */
 export function scanOrder(session: Pick<Session, 'tokenOf'>, ring: Ring, layout: Layout): RowOrder {
-  const { partitionKeyCount, columns } = layout;
+  const { partitionKeyCount } = layout;
+  const compareClusterings = clusteringOrder(layout, partitionKeyCount);
   const [leftToken, rightToken] = [rememberingLast(session), rememberingLast(session)];
 
   function comparePartitions(a: Buffer, b: Buffer): number {
@@ -17,20 +18,26 @@ export function scanOrder(session: Pick<Session, 'tokenOf'>, ring: Ring, layout:
     return compareNumbers(leftToken(a), rightToken(b)) || byBytes;
   }
 
+  return (a, b) =>
+    comparePartitions(routingKey(a.slice(0, partitionKeyCount)), routingKey(b.slice(0, partitionKeyCount))) ||
+    compareClusterings(a, b);
+}
+
+/** The order within a partition, of keys whose clustering values start at `offset`. */
+export function clusteringOrder({ columns, partitionKeyCount }: Layout, offset = 0): RowOrder {
   return (a, b) => {
-    let order = comparePartitions(routingKey(a.slice(0, partitionKeyCount)), routingKey(b.slice(0, partitionKeyCount)));
-    for (let position = partitionKeyCount; order === 0 && position < Math.min(a.length, b.length); position++) {
-      const { type, descending } = columns[position]!;
-      order = compareValues(type, a[position]!, b[position]!) * (descending ? -1 : 1);
+    for (let position = offset; position < Math.min(a.length, b.length); position++) {
+      const { type, descending } = columns[position - offset + partitionKeyCount]!;
+      const order = compareValues(type, a[position]!, b[position]!);
+      if (order !== 0) return descending ? -order : order;
     }
-    return order || a.length - b.length;
+    return a.length - b.length;
   };
 }
 
-/** Routing keys in the order of a scan, each once. */
+/** Routing keys in the order of a scan. */
 export function inScanOrder(session: Pick<Session, 'tokenOf'>, ring: Ring, keys: Buffer[]): Buffer[] {
-  const distinct = new Map(keys.map((key) => [key.toString('latin1'), key])).values();
-  const placed = Array.from(distinct, (key) => ({ key, token: ring === 'unsplittable' ? 0n : session.tokenOf(key) }));
+  const placed = keys.map((key) => ({ key, token: ring === 'unsplittable' ? 0n : session.tokenOf(key) }));
   return placed.sort((a, b) => compareNumbers(a.token, b.token) || Buffer.compare(a.key, b.key)).map(({ key }) => key);
 }
 

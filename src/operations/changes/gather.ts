@@ -34,7 +34,7 @@ interface Collector {
 const KEY_FILES_AT_ONCE = 8;
 const SPILL_BYTES = 48 << 20;
 
-/** Stores each table's changed partitions by range, once each whatever the replication. Text in their place is a gap. */
+/** Stores each table's changes by range. Text in their place is a gap. */
 export async function gatherChanges(
   gathering: Gathering,
   questions: Question[],
@@ -46,8 +46,9 @@ export async function gatherChanges(
   for (const { position, table, mark } of questions) {
     const name = displayName(table.source);
     const lists = new KeyLists(files, round.number, position);
-    const keys = new ChangedKeys(table, mark.rows, session, (range, spill, some) =>
-      lists.addChanged(purpose, range, `${mark.round}-${spill}`, some),
+    const subject = { table, rows: mark.rows, isWide: round.tables[name]!.isWide === true };
+    const keys = new ChangedKeys(subject, session, (range, spill, changes) =>
+      lists.addChanged(purpose, range, `${mark.round}-${spill}`, changes),
     );
     answers.set(position, keys);
     const from = await rounds.get(String(mark.round), () => files.round(mark.round).read());
@@ -94,7 +95,7 @@ async function readKeyFiles(
       for (const { table, changes, gap } of entries ?? []) {
         const collector = byId.get(table);
         if (!collector || !wants(collector, number)) continue;
-        if (gap === undefined) collector.keys.add(changes.map(({ key }) => key));
+        if (gap === undefined) collector.keys.add(changes);
         else collector.keys.giveUp(`On ${name}, ${gap}`);
       }
     });

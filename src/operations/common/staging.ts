@@ -6,6 +6,7 @@ import { partName } from '../../lanes/parts.js';
 import { COPY_PASS, storedAs } from '../../model/run.js';
 import type { Counts } from '../../model/tally.js';
 import { type ExtractState, isAtEnd, type Span, type StagedChunk, type StagedPosition } from '../../model/unit.js';
+import { clusteringBoundsOf } from '../../rows/clustering-bounds.js';
 import { RowStream, type StreamPage } from '../../rows/comparing/row-stream.js';
 import type { PageReader, SourcePage } from '../../sources/common/source.js';
 import { type Chunk, DamagedChunkError, decodeChunk, encodeChunk } from '../../store/chunk.js';
@@ -41,7 +42,9 @@ export class Staging {
   async stage(pages: SourcePage[], position: number, release?: (page: RowPage) => void): Promise<StagedChunk> {
     const unreadable = pages.flatMap((page) => page.unreadable ?? []);
     const counts = countsOf(pages, unreadable.length);
-    const bytes = encodeChunk({ pages: pages.map(({ page }) => page) }, CHUNKS);
+    const rowPages = pages.map(({ page }) => page);
+    const bounds = this.pass === COPY_PASS ? clusteringBoundsOf(rowPages) : undefined;
+    const bytes = encodeChunk({ pages: rowPages }, CHUNKS);
     for (const { page } of pages) release?.(page);
     const key = this.newKey(position);
     await this.files.store.put(key, bytes);
@@ -51,7 +54,14 @@ export class Staging {
       const rows = unreadable.map(({ place, reason }) => ({ table: this.tableName, key: place, reason }));
       await this.rejections(`${position}-unreadable`).write({ rows });
     }
-    return { key, from: pages[0]!.from, to: pages.at(-1)!.to, counts, unreadable: unreadable.length || undefined };
+    return {
+      key,
+      bounds,
+      from: pages[0]!.from,
+      to: pages.at(-1)!.to,
+      counts,
+      unreadable: unreadable.length || undefined,
+    };
   }
 
   /** Stores a chunk under a new key, or in place of a damaged one, and gives the key. */

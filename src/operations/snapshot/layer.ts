@@ -1,18 +1,18 @@
-// A sync by key must not rewrite a range's whole snapshot, so it keeps its partitions in a small layer over it.
+// A sync by key must not rewrite a range's whole snapshot, so it keeps what it has read in a small layer over it.
 // The layer is folded in when it has grown, and before anything reads the whole range.
 
+import type { KeySpan, SpanOrder } from '../../cql/rows/key-span.js';
 import { RowPage } from '../../cql/rows/page.js';
-import type { RowOrder } from '../../cql/rows/row-order.js';
-import { decodeKey, type FoldState, type Overlay, type StagedPosition } from '../../model/unit.js';
+import type { FoldState, Overlay, StagedPosition } from '../../model/unit.js';
 import type { RowStream } from '../../rows/comparing/row-stream.js';
+import { firstIndexThat } from '../../support/search.js';
 import { rangeOf, type UnitTask } from '../common/pass.js';
 import { FIRST_ROW } from '../common/staging.js';
 import type { RangeSnapshot } from './range-snapshot.js';
 import { type ChunkStore, NO_CHUNKS, SnapshotWriter } from './snapshot-writer.js';
 
-/** A partition at which the base and the layer have to be looked at. */
-interface Stop {
-  key: Buffer[];
+/** A span at which the base and the layer have to be looked at. */
+interface Stop extends KeySpan {
   /** Whether the layer speaks for it, also by having no row of it. */
   isInLayer: boolean;
 }
@@ -20,7 +20,7 @@ interface Stop {
 export interface OverlayWork {
   from: Overlay | undefined;
   /** Those that are wanted beside the layer's own, in the order of a scan. Without them, the whole range. */
-  partitions?: Buffer[][];
+  spans?: KeySpan[];
   store: ChunkStore;
   /** Hears how far it has got, after each chunk. */
   onProgress(progress: Overlay): void;
@@ -29,15 +29,15 @@ export interface OverlayWork {
 interface Streams {
   base: RowStream<StagedPosition>;
   layer: RowStream<StagedPosition>;
-  order: RowOrder;
-  /** Whether the base's partitions between the stops are wanted too. */
+  order: SpanOrder;
+  /** Whether the base's rows between the stops are wanted too. */
   keepsOthers: boolean;
 }
 
 /** Goes through one stream's rows up to the first that `isPast`. */
 interface Move {
   stream: RowStream<StagedPosition>;
-  isPast(partition: Buffer[]): boolean;
+  isPast(key: Buffer[]): boolean;
   keeps: boolean;
 }
 
@@ -63,15 +63,15 @@ export async function foldLayer(task: UnitTask<FoldState>, snapshot: RangeSnapsh
   return true;
 }
 
-/** Writes out the base's rows with the layer's partitions in place of its own, for as long as the turn lasts. */
+/** Writes out the base's rows with the layer's spans in place of its own, for as long as the turn lasts. */
 export async function overlay({ turn, shaper }: UnitTask, snapshot: RangeSnapshot, work: OverlayWork): Promise<void> {
-  const { from = START_OF_OVERLAY, partitions } = work;
+  const { from = START_OF_OVERLAY, spans } = work;
   if (from.ended) return;
-  const stops = await stopsOf(snapshot, partitions ?? []);
-  const wanted = partitions && stops.filter((stop) => !stop.isInLayer).map(({ key }) => key);
+  const stops = await stopsOf(snapshot, spans ?? []);
+  const wanted = spans && stops.filter((stop) => !stop.isInLayer);
   const base = await snapshot.openBase(from.base, wanted);
   const layer = snapshot.streamOf((await snapshot.layer())?.chunks ?? [], from.layer);
-  const streams = { base, layer, order: snapshot.order, keepsOthers: !partitions };
+  const streams = { base, layer, order: snapshot.spanOrder, keepsOthers: !spans };
   const writer = new SnapshotWriter(shaper.sourceLayout, work.store, from);
   const flushAt = async (stop: number): Promise<void> => {
     const written = await writer.flush();
@@ -95,27 +95,23 @@ export async function overlay({ turn, shaper }: UnitTask, snapshot: RangeSnapsho
   }
 }
 
-/** The layer's partitions and these, each once. Both lists are in the order of a scan already. */
-export async function stopsOf(snapshot: RangeSnapshot, partitions: Buffer[][]): Promise<Stop[]> {
-  const { order } = snapshot;
-  const stops: Stop[] = [];
-  let next = 0;
-  for (const key of (await snapshot.layer())?.partitions.map(decodeKey) ?? []) {
-    for (; next < partitions.length && order(partitions[next]!, key) <= 0; next++) {
-      if (order(partitions[next]!, key) < 0) stops.push({ key: partitions[next]!, isInLayer: false });
-    }
-    stops.push({ key, isInLayer: true });
-  }
-  return stops.concat(partitions.slice(next).map((key) => ({ key, isInLayer: false })));
+/** The layer's spans, and what these have beyond them. */
+async function stopsOf(snapshot: RangeSnapshot, spans: KeySpan[]): Promise<Stop[]> {
+  const { spanOrder } = snapshot;
+  const inLayer = await snapshot.layerSpans();
+  return spanOrder.interleave<Stop>(
+    inLayer.map((span) => ({ ...span, isInLayer: true })),
+    spanOrder.subtract(spans, inLayer).map((span) => ({ ...span, isInLayer: false })),
+  );
 }
 
 function movesAt({ base, layer, order, keepsOthers }: Streams, stop: Stop | undefined): Move[] {
   if (!stop) return keepsOthers ? [{ stream: base, isPast: () => false, keeps: true }] : [];
-  const isAfter = (partition: Buffer[]): boolean => order(partition, stop.key) > 0;
+  const isAfter = (key: Buffer[]): boolean => order.isRowAfter(key, stop.end);
   const inLayer: Move[] = stop.isInLayer ? [{ stream: layer, isPast: isAfter, keeps: true }] : [];
   if (stop.isInLayer && !keepsOthers) return inLayer;
   return [
-    { stream: base, isPast: (partition) => order(partition, stop.key) >= 0, keeps: keepsOthers },
+    { stream: base, isPast: (key) => order.isRowAfter(key, stop.start), keeps: keepsOthers },
     { stream: base, isPast: isAfter, keeps: !stop.isInLayer },
     ...inLayer,
   ];
@@ -126,7 +122,7 @@ async function moveThroughPage({ stream, isPast, keeps }: Move, writer: Snapshot
   while (stream.needsFill) await stream.fill();
   const { page, index: start } = stream;
   if (!page) return true;
-  const end = firstPast(start, page.count, (index) => isPast(page.key(index).slice(0, page.layout.partitionKeyCount)));
+  const end = firstIndexThat(start, page.count, (index) => isPast(page.key(index)));
   if (keeps && end > start) {
     // A copy, so that a few rows do not hold their whole chunk in memory.
     const bytes = Buffer.from(page.bytes.subarray(page.offsets[start], page.offsets[end]));
@@ -135,16 +131,4 @@ async function moveThroughPage({ stream, isPast, keeps }: Move, writer: Snapshot
   }
   stream.index = end;
   return end < page.count;
-}
-
-function firstPast(start: number, end: number, isPast: (index: number) => boolean): number {
-  if (isPast(start)) return start;
-  if (!isPast(end - 1)) return end;
-  let [before, past] = [start, end - 1];
-  while (past - before > 1) {
-    const middle = (before + past) >> 1;
-    if (isPast(middle)) past = middle;
-    else before = middle;
-  }
-  return past;
 }

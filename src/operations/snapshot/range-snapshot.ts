@@ -1,11 +1,11 @@
 import { keyId } from '../../cql/reading/lookup.js';
-import type { RowOrder } from '../../cql/rows/row-order.js';
+import { type KeySpan, type SpanOrder, spanOfPrefix } from '../../cql/rows/key-span.js';
 import type { MigrationFiles, RangeRef } from '../../documents/migration-files.js';
 import { successorsOf } from '../../lanes/parts.js';
 import { COPY_PASS, storedAs } from '../../model/run.js';
-import type { Layer, Snapshot, StoredTombstones } from '../../model/snapshot.js';
+import { decodeSpan, type Layer, type Snapshot, type StoredTombstones } from '../../model/snapshot.js';
 import type { CopyState, Merge, Overlay, StagedChunk, StagedPosition } from '../../model/unit.js';
-import { decodeKey, isAtEnd, type Unit } from '../../model/unit.js';
+import { isAtEnd, type Unit } from '../../model/unit.js';
 import type { RowStream, StreamRow } from '../../rows/comparing/row-stream.js';
 import type { LiveRange } from '../../sources/common/source.js';
 import type { Chunk, RowNote } from '../../store/chunk.js';
@@ -13,19 +13,17 @@ import { RowSet } from '../../store/row-set.js';
 import { sumOf } from '../../support/sum.js';
 import { rangeOf, type UnitTask } from '../common/pass.js';
 import { chunkStream, FIRST_ROW, Staging } from '../common/staging.js';
+import { chunksHolding, type IndexedChunk } from './chunk-index.js';
 import type { ChunkStore } from './snapshot-writer.js';
 
-interface SnapshotChunk extends Pick<StagedChunk, 'key' | 'rejected' | 'settled' | 'loaded'> {
-  /** No row of it lies in a later partition than this key. */
-  lastKey?: string[];
-}
+type SnapshotChunk = IndexedChunk & Pick<StagedChunk, 'key' | 'rejected' | 'settled' | 'loaded'>;
 
 export interface OpenSnapshot {
   rows: RowStream<StagedPosition>;
   tombstones: StoredTombstones | undefined;
 }
 
-/** The rows that a merge takes the target to have, and then replaces: a whole snapshot, or its changed partitions. */
+/** The rows that a merge takes the target to have, and then replaces: a whole snapshot, or its changed spans. */
 export interface Baseline {
   open(from: StagedPosition): Promise<OpenSnapshot>;
   /** False for a row whose absence from the new reading says nothing. */
@@ -36,9 +34,9 @@ export interface Baseline {
   advance(merge: Merge): Promise<void>;
 }
 
-/** One range's rows as the target last received them: a base, and perhaps a layer of partitions over it. */
+/** One range's rows as the target last received them: a base, and perhaps a layer of spans over it. */
 export class RangeSnapshot {
-  readonly order: RowOrder;
+  readonly spanOrder: SpanOrder;
   readonly staging: Staging;
   private readonly files: MigrationFiles;
   private readonly range: RangeRef;
@@ -51,7 +49,7 @@ export class RangeSnapshot {
     private readonly task: UnitTask,
     source: LiveRange,
   ) {
-    this.order = source.order;
+    this.spanOrder = source.spanOrder;
     this.staging = new Staging(task);
     this.files = task.files;
     this.range = rangeOf(task);
@@ -74,13 +72,13 @@ export class RangeSnapshot {
     return this.baselineOf({ batch, isWhole: false });
   }
 
-  /** The rows under the layer. With `partitions`, chunks that hold none of them are passed over. */
-  async openBase(from: StagedPosition, partitions?: Buffer[][]): Promise<RowStream<StagedPosition>> {
+  /** The rows under the layer. With `spans`, chunks that hold none of them are passed over. */
+  async openBase(from: StagedPosition, spans?: KeySpan[]): Promise<RowStream<StagedPosition>> {
     const { base } = await this.readStored();
     const chunks =
-      base?.chunks.map((key, position) => ({ key, loaded: true, lastKey: base.lastKeys?.[position] })) ??
+      base?.chunks.map((key, at) => ({ key, loaded: true, lastKey: base.lastKeys?.[at], bounds: base.bounds?.[at] })) ??
       (await this.chunksOfFirstCopy());
-    const mayHold = partitions && chunksHolding(chunks, partitions, this.order);
+    const mayHold = spans && chunksHolding(chunks, spans, this.spanOrder);
     const read = async (position: number): Promise<Chunk> =>
       mayHold?.[position] === false ? { pages: [] } : this.read(chunks[position]!);
     return chunkStream(chunks.length, read, from);
@@ -89,25 +87,25 @@ export class RangeSnapshot {
   /** Visits the rows that it has of these keys. It folds nothing, and so writes nothing. */
   async visit(keys: Buffer[][], visitor: (found: StreamRow) => void): Promise<void> {
     if (!this.isKept) return;
-    const { partitionKeyCount } = this.task.shaper.sourceLayout;
+    const { spanOrder } = this;
     const wanted = new Set(keys.map(keyId));
-    const layer = await this.layer();
-    const inLayer = new Set(layer?.partitions.map((key) => keyId(decodeKey(key))));
-    const partitions = keys.map((key) => key.slice(0, partitionKeyCount));
-    const inBase = partitions.filter((key) => !inLayer.has(keyId(key))).sort(this.order);
+    const isInLayer = spanOrder.membership(await this.layerSpans());
+    const inBase = spanOrder.listOf(keys.filter((key) => !isInLayer(key)).map(spanOfPrefix));
+    const partitions = new Set(keys.map((key) => keyId(key.slice(0, spanOrder.partitionKeyCount))));
 
-    const collect = async (stream: RowStream<StagedPosition>, among: Set<string>): Promise<void> => {
+    const collect = async (stream: RowStream<StagedPosition>, isOfLayer: boolean): Promise<void> => {
       for (await stream.fill(); stream.page || stream.needsFill; await stream.fill()) {
         while (stream.page) {
           const found = stream.take();
           const { page, index, note } = found;
-          const isAmong = among.has(page.partition(index).toString('latin1'));
-          if (isAmong && !note?.gone && wanted.has(keyId(page.key(index)))) visitor(found);
+          if (note?.gone || !partitions.has(page.partition(index).toString('latin1'))) continue;
+          const key = page.key(index);
+          if (wanted.has(keyId(key)) && isInLayer(key) === isOfLayer) visitor(found);
         }
       }
     };
-    await collect(await this.openBase(FIRST_ROW, inBase), new Set(inBase.map(keyId)));
-    await collect(this.streamOf(layer?.chunks ?? [], FIRST_ROW), inLayer);
+    await collect(await this.openBase(FIRST_ROW, inBase), false);
+    await collect(this.streamOf((await this.layer())?.chunks ?? [], FIRST_ROW), true);
   }
 
   streamOf(chunks: string[], from: StagedPosition): RowStream<StagedPosition> {
@@ -120,18 +118,22 @@ export class RangeSnapshot {
     return layer && layer.pass > (base?.pass ?? COPY_PASS) ? layer : undefined;
   }
 
+  async layerSpans(): Promise<KeySpan[]> {
+    return (await this.layer())?.spans.map(decodeSpan) ?? [];
+  }
+
   async tombstones(): Promise<StoredTombstones | undefined> {
     const latest = (await this.layer()) ?? (await this.readStored()).base;
     return latest ? latest.tombstones : { recent: [], buckets: {}, anywhere: this.task.table.tombstonesThrough };
   }
 
   /** The base gets the layer's pass, which is how the layer is known to be spent. */
-  async takeIn({ pass, tombstones }: Layer, { output, lastKeys }: Overlay): Promise<void> {
-    await this.replaceBase({ pass, round: 0, chunks: output, lastKeys, tombstones }, false);
+  async takeIn({ pass, tombstones }: Layer, { output, lastKeys, bounds }: Overlay): Promise<void> {
+    await this.replaceBase({ pass, round: 0, chunks: output, lastKeys, bounds, tombstones }, false);
     await this.files.store.deleteFolder(this.files.layerFolder(pass, this.range));
   }
 
-  async replaceLayer(next: Pick<Layer, 'partitions' | 'chunks' | 'tombstones'>): Promise<void> {
+  async replaceLayer(next: Pick<Layer, 'spans' | 'chunks' | 'tombstones'>): Promise<void> {
     const { files, pass, range } = this;
     const { base } = await this.readStored();
     const standing = await this.layer();
@@ -155,8 +157,9 @@ export class RangeSnapshot {
       open: (from) => this.open(from),
       isReadAgain: () => isWhole,
       add: async (chunk, position) => (isKept ? staging.putIn(folder, chunk, position) : undefined),
-      advance: async ({ output, lastKeys, tombstones }) => {
-        if (isKept) await this.replaceBase({ pass, round: batch, chunks: output, lastKeys, tombstones }, !isWhole);
+      advance: async ({ output, lastKeys, bounds, tombstones }) => {
+        if (isKept)
+          await this.replaceBase({ pass, round: batch, chunks: output, lastKeys, bounds, tombstones }, !isWhole);
       },
     };
   }
@@ -214,18 +217,6 @@ export class RangeSnapshot {
     await this.task.access.reportLostRows();
     return { pages: [] };
   }
-}
-
-/** A chunk lies between the last key before it and its own, and a partition may go on from one into the next. */
-function chunksHolding(chunks: SnapshotChunk[], keys: Buffer[][], order: RowOrder): boolean[] {
-  let next = 0;
-  return chunks.map(({ lastKey }) => {
-    if (next === keys.length || !lastKey) return next < keys.length;
-    const last = decodeKey(lastKey).slice(0, keys[0]!.length);
-    const mayHold = order(keys[next]!, last) <= 0;
-    while (next < keys.length && order(keys[next]!, last) < 0) next++;
-    return mayHold;
-  });
 }
 
 /** Marks the rows that the first copy staged and did not get onto the target. */

@@ -3,6 +3,7 @@ import { RowPage } from '../../cql/rows/page.js';
 import { liveAt } from '../../cql/rows/row.js';
 import { encodeRow } from '../../cql/rows/row-codec.js';
 import { encodeKey, type WrittenChunks } from '../../model/unit.js';
+import { clusteringBoundsOf } from '../../rows/clustering-bounds.js';
 import type { StreamRow } from '../../rows/comparing/row-stream.js';
 import type { Chunk, RowNote } from '../../store/chunk.js';
 import type { Difference } from '../ledger/difference.js';
@@ -11,7 +12,7 @@ import type { LedgerEntry } from '../ledger/ledger.js';
 /** Stores a chunk and gives its key, or nothing where no snapshot is kept. */
 export type ChunkStore = (chunk: Chunk, position: number) => Promise<string | undefined>;
 
-export const NO_CHUNKS: WrittenChunks = { output: [], lastKeys: [] };
+export const NO_CHUNKS: WrittenChunks = { output: [], lastKeys: [], bounds: [] };
 export const SNAPSHOT_CHUNK_BYTES = 2 << 20;
 
 /** Collects the rows of a new snapshot in order, and stores them a chunk at a time. Neighbours from one read stay one page. */
@@ -70,14 +71,15 @@ export class SnapshotWriter {
 
   /** Stores what was added, if anything, and gives all the chunks so far. They count once a checkpoint has them. */
   async flush(): Promise<WrittenChunks> {
-    let { output, lastKeys } = this.written;
+    let { output, lastKeys, bounds } = this.written;
     const chunk = this.takeChunk();
     const key = chunk && (await this.store(chunk, output.length));
     if (key) {
       output = [...output, key];
       lastKeys &&= [...lastKeys, lastPartitionOf(chunk)];
+      bounds &&= [...bounds, clusteringBoundsOf(chunk.pages) ?? null];
     }
-    this.written = { output, lastKeys };
+    this.written = { output, lastKeys, bounds };
     return this.written;
   }
 

@@ -24,7 +24,7 @@ interface Piece {
   endsSubrange: boolean;
 }
 
-const START: Handover = { heir: 0, from: FIRST_ROW, chunks: [], lastKeys: [] };
+const START: Handover = { heir: 0, from: FIRST_ROW, chunks: [], lastKeys: [], bounds: [] };
 
 /**
  * Deals a range's snapshot out to its subranges, one after another. It reads neither side and leaves the snapshot as it
@@ -45,19 +45,19 @@ export async function splitRange(task: UnitTask<SplitState>): Promise<'split' | 
   try {
     while (handover.heir < factor && !turn.isOver) {
       turn.signal.throwIfAborted();
-      const { heir: place, chunks, lastKeys } = handover;
+      const { heir: place, chunks, lastKeys, bounds } = handover;
       const subrange = subrangeAt(place);
       const isLast = place === factor - 1;
       const isBeyond = (key: Buffer[]): boolean => !isLast && source.rangeOf(key, to.ranges)! > subrange.range;
       const folder = files.snapshotFolder(pass.number, subrange);
       const store: ChunkStore = (chunk, position) => snapshot.staging.putIn(folder, chunk, position);
       const openWriter = (layout = shaper.sourceLayout): SnapshotWriter =>
-        new SnapshotWriter(layout, store, { output: chunks, lastKeys });
+        new SnapshotWriter(layout, store, { output: chunks, lastKeys, bounds });
       const piece = await takePiece(rows, isBeyond, rejections, openWriter);
 
       await listRejected(task, subrange, chunks.length, piece.rejected);
       const written = await piece.writer.flush();
-      const content = { chunks: written.output, lastKeys: written.lastKeys };
+      const content = { chunks: written.output, lastKeys: written.lastKeys, bounds: written.bounds };
       if (piece.endsSubrange) {
         if (isLast) await listRejected(task, subrange, 'unplaced', rejections.unplaced());
         // Tombstones are kept by a hash of their keys, so each subrange takes them all.

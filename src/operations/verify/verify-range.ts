@@ -1,4 +1,4 @@
-import { routingKey } from '../../cql/ring.js';
+import { changeOfRow } from '../../cql/rows/partition-change.js';
 import type { DifferenceKind } from '../../model/status-schema.js';
 import { addCounts, addSamples, MAX_SAMPLES_PER_TABLE, type Tally } from '../../model/tally.js';
 import type { VerifyState } from '../../model/unit.js';
@@ -62,13 +62,13 @@ function nameOfList({ unit, checkpoint }: UnitTask): string {
   return `${unit.range}-${sumOf(Object.values(COUNTER_OF_KIND), (counter) => checkpoint.counts[counter])}`;
 }
 
-/** A later cut-over that rests on this verification compares these partitions again. */
+/** A later cut-over that rests on this verification compares these rows again. */
 async function listForRecheck(task: UnitTask, suspects: Suspect[]): Promise<void> {
   const { record, files, unit, shaper } = task;
   const { reading } = record.run.progress.verification!;
   if (!reading || suspects.length === 0) return;
-  const keys = suspects.map(({ key }) => routingKey(key.slice(0, shaper.sourceLayout.partitionKeyCount)));
-  await new KeyLists(files.changes, reading.round, unit.table).addDiffering(nameOfList(task), keys);
+  const changes = suspects.map(({ key }) => changeOfRow(key, shaper.sourceLayout.partitionKeyCount));
+  await new KeyLists(files.changes, reading.round, unit.table).addDiffering(nameOfList(task), changes);
 }
 
 async function listByRange(task: UnitTask, source: LiveRange, suspects: Suspect[], bare?: BareKind): Promise<void> {

@@ -1,7 +1,8 @@
 import type { Channel } from '../../cql/channel.js';
 import { RowLookup } from '../../cql/reading/lookup.js';
 import type { PageSizer, ScanRequest } from '../../cql/reading/scan.js';
-import { leadingPart, routingKey, sliceHolding, sliceRing, splitRoutingKey, type TokenRange } from '../../cql/ring.js';
+import { leadingPart, routingKey, sliceHolding, sliceRing, type TokenRange } from '../../cql/ring.js';
+import { type KeySpan, SpanOrder } from '../../cql/rows/key-span.js';
 import { RowPage } from '../../cql/rows/page.js';
 import { inScanOrder, type RowOrder, scanOrder } from '../../cql/rows/row-order.js';
 import { displayName } from '../../cql/schema.js';
@@ -10,7 +11,7 @@ import { RowFilter } from '../../rows/shaping/row-filter.js';
 import { log } from '../../support/log.js';
 import type {
   LiveRange,
-  PartitionReader,
+  PageReader,
   RangeReader,
   RangeRequest,
   RangeSplitter,
@@ -18,7 +19,8 @@ import type {
   SourceSetting,
   SplitRules,
 } from '../common/source.js';
-import { type PageOptions, pagesThrough, partitionPages, scanPages } from './pages.js';
+import { type PageOptions, pagesThrough, scanPages } from './pages.js';
+import { spanPages } from './span-pages.js';
 import { Splitter } from './splitter.js';
 import type { TableAccess } from './table-access.js';
 
@@ -37,6 +39,7 @@ const DEEPEST_SPLIT = 8;
 export class ClusterRange implements RangeReader, LiveRange {
   readonly live = this;
   readonly order: RowOrder;
+  readonly spanOrder: SpanOrder;
   readonly hasKnownOrder: boolean;
   private readonly channel: Channel;
   private readonly filter: RowFilter;
@@ -51,6 +54,7 @@ export class ClusterRange implements RangeReader, LiveRange {
     const { channel } = access;
     this.channel = channel;
     this.order = scanOrder(channel.session, table.ring, shaper.sourceLayout);
+    this.spanOrder = new SpanOrder(this.order, shaper.sourceLayout.partitionKeyCount);
     this.hasKnownOrder = channel.session.traits.hasKnownTokens;
     this.filter = new RowFilter(table);
   }
@@ -61,18 +65,18 @@ export class ClusterRange implements RangeReader, LiveRange {
     );
   }
 
-  byKeys(keys: Buffer[]): PartitionReader {
-    const { channel, filter } = this;
-    const { table, shaper } = this.request;
-    const partitions = inScanOrder(channel.session, table.ring, keys).map((key) =>
-      splitRoutingKey(key, shaper.sourceLayout.partitionKeyCount),
-    );
+  bySpans(spans: KeySpan[]): PageReader {
+    const { channel, filter, order } = this;
     const pages = (from: Cursor, to: Cursor = {}): AsyncGenerator<SourcePage> =>
       this.readUpTo(from, to, (through) => {
-        const all = partitionPages({ channel, request: this.scanRequest({}), partitions, filter }, from);
+        const all = spanPages({ channel, request: this.scanRequest({}), spans, order, filter }, from);
         return through ? pagesThrough(all, through) : all;
       });
-    return { partitions, pages };
+    return { pages };
+  }
+
+  inScanOrder(keys: Buffer[]): Buffer[] {
+    return inScanOrder(this.channel.session, this.request.table.ring, keys);
   }
 
   scan(from: Cursor, range: TokenRange, maxRows?: number): AsyncGenerator<SourcePage> {

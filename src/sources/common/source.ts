@@ -1,6 +1,7 @@
 import type { Gate, Meter } from '../../cql/channel.js';
 import type { RowLookup } from '../../cql/reading/lookup.js';
 import type { TokenRange } from '../../cql/ring.js';
+import type { KeySpan, SpanOrder } from '../../cql/rows/key-span.js';
 import type { Layout, LayoutColumn } from '../../cql/rows/layout.js';
 import type { RowPage } from '../../cql/rows/page.js';
 import type { Row } from '../../cql/rows/row.js';
@@ -108,12 +109,6 @@ export interface PageReader {
   pages(from: Cursor, to?: Cursor): AsyncGenerator<SourcePage>;
 }
 
-/** Some partitions of a range, read by their keys. */
-export interface PartitionReader extends PageReader {
-  /** Each once, in the order of a scan. */
-  readonly partitions: Buffer[][];
-}
-
 /** One range of one table, as pages of rows. */
 export interface RangeReader extends PageReader {
   /** Undefined where this range cannot be split. */
@@ -125,12 +120,15 @@ export interface RangeReader extends PageReader {
 /** What verifying and syncing need beyond pages. */
 export interface LiveRange extends PageReader {
   readonly order: RowOrder;
+  readonly spanOrder: SpanOrder;
   /** False when a scan's order cannot be worked out from keys, so that no snapshot can be merged with it. */
   readonly hasKnownOrder: boolean;
   /** With `filtered`, a row that the table's filters leave out is not found. `layout` is for an earlier plan's columns. */
   lookup(filtered: boolean, layout?: Layout): RowLookup;
-  /** `keys` are partition keys as a partitioner hashes them, in any order. */
-  byKeys(keys: Buffer[]): PartitionReader;
+  /** Reads only these, which are in the order of a scan. */
+  bySpans(spans: KeySpan[]): PageReader;
+  /** Sorts partition keys that are in the form which a partitioner hashes. */
+  inScanOrder(keys: Buffer[]): Buffer[];
   /** The leading `percent` of the range, as tokens. */
   tokens(percent: number): TokenRange;
   scan(from: Cursor, range: TokenRange, maxRows?: number): AsyncGenerator<SourcePage>;

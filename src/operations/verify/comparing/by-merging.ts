@@ -3,9 +3,9 @@ import type { RowOrder } from '../../../cql/rows/row-order.js';
 import { type Cursor, decodeKey, encodeKey } from '../../../model/unit.js';
 import { mergeRows } from '../../../rows/comparing/merge.js';
 import { RowStream, type StreamPage } from '../../../rows/comparing/row-stream.js';
-import { partitionPages } from '../../../sources/cluster/pages.js';
+import { spanPages } from '../../../sources/cluster/span-pages.js';
 import type { SourcePage } from '../../../sources/common/source.js';
-import { readChangedKeys } from '../../changes/key-lists.js';
+import { readChangedSpans } from '../../changes/changed-spans.js';
 import type { CompareMethod, FirstLook, Search } from './method.js';
 import { lookAt, MAX_SUSPECTS, newLook, targetPages } from './method.js';
 
@@ -22,16 +22,16 @@ export const BY_MERGING: CompareMethod = {
   },
 };
 
-/** Only the partitions that have changed since a full verification are read on each side, and merged. */
+/** Only the rows that have changed since a full verification are read on each side, and merged. */
 export const BY_CHANGES: CompareMethod = {
   unitsOf: (table) => table.ranges,
   async *search(search) {
     const { task, judge, from } = search;
-    const source = judge.source.byKeys(await readChangedKeys(task, task.record.run.progress.verification!.reading!));
+    const spans = await readChangedSpans(task, task.record.run.progress.verification!.reading!, judge.source);
     const target = task.access.openTarget();
     const request = await target.scanRequest(task.table.ring, {});
-    const onTarget = partitionPages({ channel: target.channel, request, partitions: source.partitions }, from.target);
-    yield* mergePages(search, source.pages(from.source), onTarget);
+    const onTarget = spanPages({ channel: target.channel, request, spans, order: judge.source.order }, from.target);
+    yield* mergePages(search, judge.source.bySpans(spans).pages(from.source), onTarget);
   },
 };
 
