@@ -66,6 +66,7 @@ class Skimmer {
   /** Of the partition that is being read. */
   private key?: Buffer;
   private isWhole = false;
+  private keepsStatics = true;
   private isInRange = false;
   private readonly slices = new SliceList();
 
@@ -125,13 +126,15 @@ class Skimmer {
 
     if (!this.followsLast(key)) throw this.damaged;
     this.key = key;
+    this.keepsStatics = true;
     this.isWhole = isDeleted || !this.wantsSlices;
   }
 
   private endPartition(): void {
     if (this.isInRange) throw this.damaged;
+    const { keepsStatics } = this;
     const key = this.key!;
-    this.finished.push(this.isWhole ? { key } : { key, slices: this.slices.finish() });
+    this.finished.push(this.isWhole ? { key } : { key, slices: this.slices.finish(), keepsStatics });
     this.counts.partitions++;
     this.key = undefined;
   }
@@ -146,7 +149,7 @@ class Skimmer {
 
   private readRow(flags: number): void {
     if (flags & FLAG.extended && this.byte() & EXTENDED_FLAG.static) {
-      this.skipRest();
+      if (this.skipStaticRow(flags)) this.keepsStatics = false;
       this.counts.staticRows++;
       return;
     }
@@ -201,6 +204,20 @@ class Skimmer {
     if (at < headerStart) return 0;
     const mask = at === headerStart ? 0xff >> (headerEnd - headerStart) : 0xff;
     return ((this.bytes[at]! & mask) >> (2 * (value & 3))) & 3;
+  }
+
+  /** False for the empty one that every partition has in a file with static cells: it ends after its list of columns. */
+  private skipStaticRow(flags: number): boolean {
+    const size = this.vint();
+    const end = this.position + size;
+    if (flags === FLAG.extended) {
+      // The size of the item before, and the columns that it lacks.
+      this.vint();
+      this.vint();
+    }
+    const hasContent = flags !== FLAG.extended || this.position !== end;
+    this.position = end;
+    return hasContent;
   }
 
   private skipRest(): void {
