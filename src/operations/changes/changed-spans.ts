@@ -11,7 +11,7 @@ import { KeyLists } from './key-lists.js';
 
 /** What has changed in a unit's range, in a table that is read by key. Every step of the unit gets the same list. */
 export async function readChangedSpans(
-  { files, unit, shaper }: UnitTask,
+  { files, unit, shaper }: Pick<UnitTask, 'files' | 'unit' | 'shaper'>,
   { round, purpose }: Reading,
   range: LiveRange,
 ): Promise<KeySpan[]> {

@@ -88,6 +88,8 @@ test('rows that lie together are read together, and those far apart without what
   expect(counting.sent.requests).toBeLessThan(10);
   expect(counting.sent.rows).toBeLessThan(1000);
 
+  // A cycle that follows inserts also samples the table's size.
+  await cycle();
   await write(range(40, (step) => [0, 10 + 500 * step]));
   counting.reset();
   expect(await cycle()).toMatchObject({ inserts: 0, updates: 40, rowsRead: 40 });

@@ -2,7 +2,6 @@
 // The cross-check tests both without the watchers, and has each table that fails it verified in full.
 
 import { CqlError } from '../../../cql/errors.js';
-import { routingKey } from '../../../cql/ring.js';
 import { displayName } from '../../../cql/schema.js';
 import { canExpire } from '../../../model/bare-rows.js';
 import type { CrossCheck, Reading } from '../../../model/changes.js';
@@ -13,7 +12,7 @@ import { RowSet } from '../../../store/row-set.js';
 import { forEachConcurrently, Permits } from '../../../support/concurrency.js';
 import { PermanentError } from '../../../support/errors.js';
 import { shuffled } from '../../../support/shuffled.js';
-import { KeyLists } from '../../changes/key-lists.js';
+import { readChangedSpans } from '../../changes/changed-spans.js';
 import { type PlannedReading, planReading, type ReadingRequest } from '../../changes/reading.js';
 import { nameAt, type RunContext } from '../../common/operation.js';
 import { Judge, type Suspect } from '../judging/judge.js';
@@ -159,16 +158,15 @@ function mayBeLeftByExpiry({ isBare, finding }: Suspect, { task, drawn }: TableS
 /** What was reported as changed, or differed in the earlier verification, is compared anyway. */
 async function withoutListed({ files }: RunContext, reading: Reading, sample: TableSample): Promise<Buffer[][]> {
   const { judge, task } = sample;
-  const lists = new KeyLists(files.changes, reading.round, task.unit.table);
   const listedRanges = RowSet.parse(reading.keyed[task.unit.table]!.ranges);
   const unlisted: Buffer[][] = [];
   const placed = sample.suspects.map((key) => ({ key, range: judge.source.rangeOf(key)! }));
   for (const range of new Set(placed.map((each) => each.range))) {
     const keys = placed.filter((each) => each.range === range).map(({ key }) => key);
-    const changes = listedRanges.has(range) ? await lists.readChanged(reading.purpose, range) : [];
-    const listed = new Set(changes.map((key) => key.toString('latin1')));
-    const { partitionKeyCount } = task.shaper.sourceLayout;
-    unlisted.push(...keys.filter((key) => !listed.has(routingKey(key.slice(0, partitionKeyCount)).toString('latin1'))));
+    const where = { files, shaper: task.shaper, unit: { ...task.unit, range } };
+    const spans = listedRanges.has(range) ? await readChangedSpans(where, reading, judge.source) : [];
+    const isListed = judge.source.spanOrder.membership(spans);
+    unlisted.push(...keys.filter((key) => !isListed(key)));
   }
   return unlisted;
 }
