@@ -181,11 +181,6 @@ export class Session {
     return this.connected.requestTimeoutMs;
   }
 
-  nodes(which: 'local' | 'all'): { id: string; address: string }[] {
-    const hosts = which === 'local' ? this.connected.localHosts() : this.connected.client.hosts.values();
-    return hosts.map(({ hostId, address }) => ({ id: String(hostId), address }));
-  }
-
   get dataCenters(): { local: string | undefined; others: string[] } {
     const local = this.localHosts()[0]?.datacenter;
     const all = new Set(this.connected.client.hosts.values().map(({ datacenter }) => datacenter));

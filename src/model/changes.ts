@@ -36,6 +36,8 @@ export interface RoundTable {
   isWide?: boolean;
   /** Why its changes are not all known. */
   problem?: string;
+  /** What ends that, as a sentence. */
+  cure?: string;
 }
 
 /** Says that a table was dealt with as it stood at a round. */

@@ -9,6 +9,12 @@ const logPosition = z.string().regex(/^[0-9a-f]{24}$/);
 /** The id of a source's table, as its folder's name has it. */
 const tableId = z.string().regex(/^[0-9a-f]{32}$/);
 
+const nodeFactsSchema = z.object({
+  release: z.string().optional(),
+  generation: z.string().optional(),
+  areBackupsOn: z.boolean().optional(),
+});
+
 /** A round is one request to every watcher: flush, and report all that has changed. */
 export const roundRequestSchema = z.object({
   round: count.describe('0 until the first is asked for.'),
@@ -20,6 +26,27 @@ export const roundRequestSchema = z.object({
     .object({ id: z.string(), generation: z.string() })
     .optional()
     .describe('The node that answered over CQL, whose watcher need not ask nodetool whether it has restarted.'),
+  nodes: z
+    .record(z.string(), nodeFactsSchema)
+    .optional()
+    .describe('By host id, what CQL says of each node. Its watcher asks nodetool for the rest.'),
+});
+
+const fingerprints = z.string().regex(/^[\w -]*$/);
+
+const seenFilesSchema = z.strictObject({
+  live: fingerprints.describe('Fingerprints of the names of its SSTables, with spaces between.'),
+  links: fingerprints,
+  spent: fingerprints.optional().describe('Further links, which the watcher itself removes.'),
+  stamp: words.optional().describe('Changes whenever a link is made or removed.'),
+  partitions: count.describe('The sum over its SSTables.'),
+  writetimes: z
+    .array(z.string().regex(/^-?\d{1,19}$/))
+    .length(2)
+    .optional()
+    .describe('Their least and their greatest.'),
+  highest: count.optional().describe('The number of the latest SSTable, where they are numbered.'),
+  unfinished: z.array(count).optional().describe('The numbers of those that were being written.'),
 });
 
 const tablePlaceSchema = z.strictObject({
@@ -28,11 +55,15 @@ const tablePlaceSchema = z.strictObject({
   isExact: z.boolean().describe('Whether the next flush has to start just there.'),
   hasTtls: z.boolean(),
   isWide: z.boolean().optional().describe('Whether its partitions are large enough to be reported by their rows.'),
+  unsupported: words.optional().describe('Why its latest SSTable could not be read, where the next will be the same.'),
+  seen: seenFilesSchema.optional().describe('The files that the last look found.'),
 });
 
 const placeSchema = z.strictObject({
   generations: z.array(words).max(10).describe('The latest that were seen. A restart brings a new one.'),
   lookedAt: count.describe("When its folders were last listed, by the node's clock."),
+  roots: words.optional().describe('A fingerprint of the data directories that are watched.'),
+  lapse: words.optional().describe('A gap that has not ended yet, and is reported when it has.'),
   tables: z.record(tableId, tablePlaceSchema),
 });
 
@@ -56,6 +87,7 @@ export const watcherReplySchema = z.object({
 
 export type RoundRequest = z.output<typeof roundRequestSchema>;
 export type WatchedTable = NonNullable<RoundRequest['tables']>[number];
+export type SeenFiles = z.output<typeof seenFilesSchema>;
 export type TablePlace = z.output<typeof tablePlaceSchema>;
 export type WatcherPlace = z.output<typeof placeSchema>;
 export type WatcherReport = z.output<typeof watcherReportSchema>;

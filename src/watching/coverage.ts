@@ -1,8 +1,8 @@
-// Each flush of a table covers the next interval of the node's commit log. So the links hold every change
+// Each flush of a table covers the next interval of the node's commit log. So the links hold every flush
 // exactly when their intervals follow each other, and no live file reaches further than they do.
 
 import type { LogPosition } from '../formats/sstable/statistics-file.js';
-import type { Listing, Sstable } from './table-files.js';
+import type { Sstable } from './table-files.js';
 
 export interface Reach {
   /** Every write up to here has been reported. */
@@ -11,7 +11,7 @@ export interface Reach {
   isExact: boolean;
 }
 
-const START_OF_LOG: LogPosition = '';
+export const START_OF_LOG: LogPosition = '';
 
 export function lastPositionOf(files: Sstable[]): LogPosition | undefined {
   const ends = files.flatMap(({ intervals }) => intervals.slice(-1).map(({ end }) => end));
@@ -19,10 +19,11 @@ export function lastPositionOf(files: Sstable[]): LogPosition | undefined {
 }
 
 /** How far the links reach with the `fresh` ones among them. Undefined if a flush is not among them. */
-export function reachOf(before: Reach, fresh: Sstable[], { live, links }: Listing): Reach | undefined {
+export function reachOf(before: Reach, fresh: Sstable[], live: Sstable[]): Reach | undefined {
   const from = before.through ?? START_OF_LOG;
-  const flushed = fresh.flatMap(({ intervals }) => intervals).sort((a, b) => (a.start < b.start ? -1 : 1));
-  if (flushed.some(({ end }) => end <= from)) return undefined;
+  // A repair can stream one of the node's own old files back to it.
+  const flushed = fresh.flatMap(({ intervals }) => intervals).filter(({ end }) => end > from);
+  flushed.sort((a, b) => (a.start < b.start ? -1 : 1));
 
   const first = flushed[0]?.start ?? from;
   const start = before.isExact || first < from ? from : first;
@@ -36,14 +37,6 @@ export function reachOf(before: Reach, fresh: Sstable[], { live, links }: Listin
     intervals.some(
       (interval) => interval.end > through || (from < start && interval.end > from && interval.start < start),
     );
-  if (live.some(isUnlinked) || lacksSibling(fresh, live, links)) return undefined;
-  return flushed.length > 0 ? { through, isExact: true } : before;
-}
-
-/** One flush may write several files, one for each disk or shard, and each has the whole interval. */
-function lacksSibling(fresh: Sstable[], live: Sstable[], links: Sstable[]): boolean {
-  const coverageOf = ({ intervals }: Sstable): string => JSON.stringify(intervals);
-  const flushes = new Set(fresh.filter(({ intervals }) => intervals.length > 0).map(coverageOf));
-  const linked = new Set(links.map(({ descriptor }) => descriptor.name));
-  return live.some((file) => flushes.has(coverageOf(file)) && !linked.has(file.descriptor.name));
+  if (live.some(isUnlinked)) return undefined;
+  return flushed.length > 0 ? { through, isExact: true } : { through: before.through, isExact: before.isExact };
 }

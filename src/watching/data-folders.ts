@@ -8,12 +8,12 @@ import type { NodeInfo } from './nodetool.js';
 
 export const LINK_FOLDER = 'backups';
 
-// With one folder of two or three left out, the others hold a half or two thirds.
+// Old versions overstate their load, so this only catches a plain mistake early. Each round has the exact check.
 const LEAST_SHARE_OF_LOAD = 0.7;
-const EVERY_FOLDER = 'give --data once for each of data_file_directories in cassandra.yaml';
+export const EVERY_FOLDER = 'give --data once for each of data_file_directories in cassandra.yaml';
 // This leaves out a disk's own lost+found, which may not be read.
 const KEYSPACE_OR_TABLE = /^[\w-]+$/;
-const INDEX = /^\./;
+export const INDEX_FOLDER = /^\.\w+$/;
 
 /** A node's data directories, which hold a folder for each keyspace, and in that one for each table. */
 export class DataFolders {
@@ -71,7 +71,7 @@ export class DataFolders {
 
   /** With the folders of secondary indexes. */
   private async sizesIn(folders: string[]): Promise<FileSize[]> {
-    return this.disk.sizesIn([...folders, ...(await this.childrenOf(folders, INDEX))]);
+    return this.disk.sizesIn([...folders, ...(await this.childrenOf(folders, INDEX_FOLDER))]);
   }
 
   /** Undefined if no file names its node. */

@@ -1,5 +1,6 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
+import type { TableName } from '../cql/schema.js';
 
 export interface NodeInfo {
   id: string;
@@ -12,6 +13,8 @@ export interface NodeInfo {
 const QUESTION_MS = 60_000;
 const FLUSH_MS = 600_000;
 const LONGEST_CAUSE = 200;
+// What tablestats prints for so many stays well under 1 MB.
+const TABLES_AT_ONCE = 300;
 const UNITS = ['B', 'K', 'M', 'G', 'T'];
 
 export class NodetoolError extends Error {
@@ -41,9 +44,26 @@ export class Nodetool {
   }
 
   /** Undefined before Cassandra 4.1, which cannot say. */
-  async countDataFolders(): Promise<number | undefined> {
+  async listDataFolders(): Promise<string[] | undefined> {
     const text = await this.run(['datapaths', 'system_traces.events']).catch(() => '');
-    return text.match(/system_traces\/events-/g)?.length;
+    return text.match(/\S.*(?=\/system_traces\/events-)/g) ?? undefined;
+  }
+
+  /** How many live SSTables each has, in the order given. */
+  async countSstables(tables: TableName[]): Promise<number[]> {
+    const names = tables.map(({ keyspace, name }) => `${keyspace}.${name}`);
+    const counts = new Map<string, number>();
+    for (let start = 0; start < names.length; start += TABLES_AT_ONCE) {
+      const text = await this.run(['tablestats', ...names.slice(start, start + TABLES_AT_ONCE)], FLUSH_MS);
+      for (const section of text.split(/^Keyspace ?: /m)) {
+        const keyspace = /^\w+/.exec(section)?.[0];
+        for (const [, name, count] of section.matchAll(/Table: (\w+)\s+SSTable count: (\d+)/g))
+          counts.set(`${keyspace}.${name}`, Number(count));
+      }
+    }
+    const missing = names.find((name) => !counts.has(name));
+    if (missing) throw new NodetoolError(`nodetool tablestats gave no count of SSTables for ${missing}`);
+    return names.map((name) => counts.get(name)!);
   }
 
   async flush(keyspace: string, tables: string[]): Promise<void> {

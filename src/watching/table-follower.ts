@@ -1,112 +1,111 @@
-import { join } from 'node:path';
-import { type Component, componentName, UnreadableFileError } from '../formats/sstable/components.js';
+import { UnreadableFileError, UnsupportedDataError } from '../formats/sstable/components.js';
 import { readChanges } from '../formats/sstable/read-changes.js';
+import { GAPS } from '../model/watcher-gaps.js';
 import type { TablePlace, WatchedTable } from '../model/watching.js';
 import { sumOf } from '../support/sum.js';
 import { sleep } from '../support/time.js';
-import { lastPositionOf, type Reach, reachOf } from './coverage.js';
+import { lastPositionOf, type Reach, START_OF_LOG } from './coverage.js';
+import { freshLinks, judge, summarize, unpack } from './evidence.js';
 import { isGone } from './node-disk.js';
 import type { Shipper } from './shipper.js';
-import type { Listing, Sstable, TableFiles } from './table-files.js';
+import type { Glance, Listing, Sstable, TableFiles } from './table-files.js';
 
 /** What one look at a table has found. It counts once all that it gave the shipper has been stored. */
 export interface Look {
   place: TablePlace;
   gap?: string;
-  /** The links that are of no more use to this migration. */
+  listing: Listing;
+  listedAt: number;
+  /** The links that the watcher is to remove. */
   spent: Sstable[];
-  names: Set<string>;
+  /** The most partitions that a flush since the last gap has had. */
+  largestFlush: number;
 }
 
 export interface LookRules {
   shipper: Shipper;
   /** With this the look only finds a new start. */
   knownGap?: string;
-  /** A file is linked a moment after it is finished, one part at a time. Until then a fault is looked at again. */
-  patientUntil: number;
+  /** A file is linked a moment after it is finished, one part at a time. While this holds, a fault is looked at again. */
+  isPatient(): boolean;
 }
 
-/** These end the sentence "On NODE, ...". */
-export const GAPS = {
-  new: 'the watcher has only now begun to follow it',
-  restart: 'Cassandra was restarted',
-  unlinked: 'a flush left no link: backups were off, links were removed, or its schema changed',
-  foreign: 'data was streamed or imported and left no link',
-};
+type Outcome = { reach: Reach; unsupported?: string; gap?: string };
+type Fault = { gap: string; mayPass: boolean; unsupported?: string };
 
 const WIDE_BYTES = 4096;
 const PAUSE_MS = 100;
-const MOST_ATTEMPTS = 40;
-
-class Untraced extends Error {}
+const RECENT_MS = 30_000;
 
 /** Reports every write to one table on one node: by its key, or by a gap. */
 export class TableFollower {
-  /** The files that the last look saw. */
-  private names?: Set<string>;
+  private latest?: Look;
 
   constructor(
     readonly table: WatchedTable,
-    private readonly files: TableFiles,
+    readonly files: TableFiles,
     private place: TablePlace | undefined,
+    private readonly removesLinks: boolean,
   ) {}
 
+  get largestFlush(): number {
+    return this.latest?.largestFlush ?? 0;
+  }
+
   /** Undefined where the table has no folder. */
-  async look({ shipper, knownGap, patientUntil }: LookRules): Promise<Look | undefined> {
-    let gap = this.place ? knownGap : GAPS.new;
-    for (let attempt = 1; ; attempt++) {
-      try {
-        const listing = await this.files.list();
-        if (!listing) return undefined;
-        return await (gap === undefined ? this.shipNewLinks(listing, shipper) : this.startAnew(listing, shipper, gap));
-      } catch (error) {
-        const isLasting = error instanceof UnreadableFileError;
-        const isNamed = isLasting || error instanceof Untraced;
-        if ((!isNamed && !isGone(error)) || attempt >= MOST_ATTEMPTS) throw error;
-        this.files.forget();
-        if (isLasting || (attempt > 1 && Date.now() > patientUntil)) gap ??= isNamed ? error.message : GAPS.unlinked;
-        else await sleep(PAUSE_MS);
+  async look(glance: Glance, { shipper, knownGap, isPatient }: LookRules): Promise<Look | undefined> {
+    const gap = this.place ? (knownGap ?? (this.place.seen ? undefined : GAPS.forgotten.reason)) : GAPS.new.reason;
+    for (let attempt = 0; ; attempt++) {
+      const listedAt = Date.now();
+      const listing = await this.files.list(attempt === 0 ? glance : undefined);
+      if (!listing) return undefined;
+      if (gap === undefined && listing === this.latest?.listing) return { ...this.latest, listedAt, gap };
+
+      const result = gap === undefined ? await this.shipFreshLinks(listing, shipper) : { gap, mayPass: false };
+      if ('reach' in result) return this.lookOf(listing, listedAt, result);
+      if (result.mayPass && (isPatient() || attempt === 0)) {
+        await sleep(PAUSE_MS);
+        continue;
       }
+      await shipper.addGap(this.table.id, result.gap);
+      const reach = { through: lastPositionOf([...listing.live, ...listing.links]), isExact: false };
+      return this.lookOf(listing, listedAt, { ...result, reach });
     }
   }
 
-  accept({ place, names }: Look): void {
-    this.place = place;
-    this.names = names;
+  /** Gives the work of removing the spent links, which may fail without harm. */
+  accept(look: Look): () => Promise<void> {
+    const isNew = look.listing !== this.latest?.listing;
+    this.place = look.place;
+    this.latest = look;
+    return async () => {
+      if (!isNew || !this.removesLinks) return;
+      const indexLinks = await this.files.listIndexLinks(look.listing);
+      await this.files.remove([...look.spent, ...indexLinks.filter((link) => isLaterThan(look.place.since, link))]);
+    };
   }
 
-  private async startAnew(listing: Listing, shipper: Shipper, gap: string): Promise<Look> {
-    await shipper.addGap(this.table.id, gap);
-    const through = lastPositionOf([...listing.live, ...listing.links]);
-    return { ...this.lookOf(listing, { through, isExact: false }, []), gap };
-  }
-
-  private async shipNewLinks(listing: Listing, shipper: Shipper): Promise<Look> {
-    const fresh = listing.links.filter((link) => this.isFresh(link));
-    const linked = new Set(listing.links.map(({ descriptor }) => descriptor.name));
-    const strangers = listing.live.filter(
-      (file) => file.intervals.length === 0 && !linked.has(file.descriptor.name) && this.isFresh(file),
-    );
-    const unreadable = [...fresh, ...strangers].find((file) => file.unreadable)?.unreadable;
-    if (unreadable || strangers.length > 0) throw new Untraced(unreadable ?? GAPS.foreign);
-    const reach = reachOf(this.place!, fresh, listing);
-    if (!reach) throw new Untraced(GAPS.unlinked);
+  private async shipFreshLinks(listing: Listing, shipper: Shipper): Promise<Outcome | Fault> {
+    const place = this.place!;
+    const fresh = freshLinks(place.seen!, listing);
+    const unreadable = fresh.find((link) => link.unreadable)?.unreadable;
+    if (unreadable) return faultOf(unreadable);
+    const isRecent = Date.now() - (this.latest?.listedAt ?? 0) < RECENT_MS;
+    const finding = judge({ ...place, seen: place.seen!, isRecent }, listing);
+    if ('gap' in finding) return { gap: finding.gap.reason, mayPass: finding.gap !== GAPS.removedLinks };
 
     const isWide = this.isWide(listing);
-    for (const { folder, descriptor, statistics } of fresh) {
-      const open = (component: Component) =>
-        this.files.data.disk.open(join(folder, componentName(descriptor, component)));
-      for await (const changes of readChanges({ descriptor, open }, statistics!, isWide))
-        await shipper.addChanges(this.table.id, changes);
+    try {
+      for (const link of fresh) {
+        for await (const changes of readChanges(this.files.componentsOf(link), link.statistics!, isWide))
+          await shipper.addChanges(this.table.id, changes);
+      }
+    } catch (error) {
+      if (error instanceof UnreadableFileError) return faultOf(error);
+      if (isGone(error)) return { gap: GAPS.unlinkedFile.reason, mayPass: true };
+      throw error;
     }
-    return this.lookOf(listing, reach, fresh);
-  }
-
-  /** A watcher that has just started knows no names, and goes by the commit log. */
-  private isFresh(file: Sstable): boolean {
-    if (this.names) return !this.names.has(file.descriptor.name);
-    const last = file.intervals.at(-1);
-    return !last || last.start === last.end || last.end > (this.place!.through ?? '');
+    return { reach: finding.reach, unsupported: fresh.length > 0 ? undefined : place.unsupported };
   }
 
   private isWide({ live, links }: Listing): boolean {
@@ -115,16 +114,34 @@ export class TableFollower {
     return this.table.hasClustering === true && (this.place?.isWide === true || bytes >= WIDE_BYTES);
   }
 
-  private lookOf({ live, links }: Listing, { through, isExact }: Reach, shipped: Sstable[]): Look {
-    const all = [...live, ...links];
-    const since = this.place ? this.place.since : through;
-    const hasTtls = this.place?.hasTtls === true || all.some(({ statistics }) => statistics?.hasTtls ?? true);
-    const isSpent = (link: Sstable): boolean =>
-      shipped.includes(link) || (lastPositionOf([link]) ?? '') > (since ?? '');
-    return {
-      place: { since, through, isExact, hasTtls, isWide: this.isWide({ live, links }) || undefined },
-      spent: links.filter(isSpent),
-      names: new Set(all.map(({ descriptor }) => descriptor.name)),
+  private lookOf(listing: Listing, listedAt: number, { reach, gap, unsupported }: Outcome): Look {
+    const before = this.place;
+    const since = before ? before.since : reach.through;
+    const fresh = before?.seen ? freshLinks(before.seen, listing) : [];
+    const dealtWith = new Set([...fresh.map(({ fingerprint }) => fingerprint), ...unpack(before?.seen?.spent)]);
+    const isSpent = (link: Sstable): boolean => dealtWith.has(link.fingerprint) || isLaterThan(since, link);
+    const spent = this.removesLinks ? listing.links.filter(isSpent) : [];
+
+    const all = [...listing.live, ...listing.links];
+    const place: TablePlace = {
+      since,
+      ...reach,
+      hasTtls: before?.hasTtls === true || all.some(({ statistics }) => statistics?.hasTtls ?? true),
+      isWide: this.isWide(listing) || undefined,
+      unsupported: gap === undefined ? unsupported : (unsupported ?? before?.unsupported),
+      seen: summarize(listing, spent),
     };
+    const flushes = fresh.filter(({ intervals }) => intervals.length > 0);
+    const largest = flushes.reduce((most, link) => Math.max(most, link.statistics!.partitions), this.largestFlush);
+    return { place, gap, listing, listedAt, spent, largestFlush: gap === undefined ? largest : 0 };
   }
+}
+
+function isLaterThan(position: string | undefined, link: Sstable): boolean {
+  return (lastPositionOf([link]) ?? START_OF_LOG) > (position ?? START_OF_LOG);
+}
+
+function faultOf(error: UnreadableFileError): Fault {
+  const unsupported = error instanceof UnsupportedDataError ? error.message : undefined;
+  return { gap: error.message, mayPass: false, unsupported };
 }

@@ -1,4 +1,5 @@
 import { hostname } from 'node:os';
+import { GAPS } from '../model/watcher-gaps.js';
 import type { RoundRequest, WatchApi, WatcherReply, WatcherReport } from '../model/watching.js';
 import { HEARTBEAT_MS } from '../model/watching.js';
 import { formatBytes } from '../presentation/format.js';
@@ -6,17 +7,16 @@ import { forEachConcurrently, KeyedQueue } from '../support/concurrency.js';
 import { messageOf, NotFoundError } from '../support/errors.js';
 import { sleep } from '../support/time.js';
 import type { DataFolders } from './data-folders.js';
-import { BACKUPS_ARE_OFF, NodeCheck } from './node-check.js';
+import { BACKUPS_ARE_OFF, NodeCheck, type NodeQuestions } from './node-check.js';
 import { NodeFollower } from './node-follower.js';
 import type { Nodetool } from './nodetool.js';
 import { Shipper } from './shipper.js';
-import { GAPS } from './table-follower.js';
 
 export interface WatchSetting {
   id: string;
   api: WatchApi;
   folders: DataFolders;
-  nodetool: Pick<Nodetool, 'info' | 'areBackupsOn' | 'countDataFolders' | 'flush'>;
+  nodetool: NodeQuestions & Pick<Nodetool, 'flush'>;
   removesLinks: boolean;
   signal: AbortSignal;
   say(line: string): void;
@@ -53,7 +53,7 @@ export class Watcher {
     const check = await NodeCheck.start(folders, nodetool);
     const watcher = new Watcher(setting, check);
     const { place } = await watcher.report({ wantsPlace: true });
-    watcher.follower = new NodeFollower(folders, check, place);
+    watcher.follower = new NodeFollower(folders, check, place, setting.removesLinks);
     return watcher;
   }
 
@@ -125,20 +125,20 @@ export class Watcher {
       );
     const keyspaces = new Set(tables.map(({ keyspace }) => keyspace));
     await Promise.all([this.check.renew(request), forEachConcurrently(keyspaces, CONCURRENT_FLUSHES, flushOne)]);
+    await this.follower.confirmFolders();
   }
 
   private async ship(answers?: number): Promise<void> {
-    const { nodetool, removesLinks, say } = this.setting;
-    const startedAt = Date.now();
+    const { nodetool, say } = this.setting;
     const shipper = new Shipper((keyFile) => this.report({ parcel: keyFile.toString('base64') }));
     const look = await this.follower.look(shipper);
-    this.due.look = Date.now() + Math.max(LOOK_EVERY_MS, (Date.now() - startedAt) / SHARE_OF_TIME);
+    this.due.look = Date.now() + Math.max(LOOK_EVERY_MS, look.listingMs / SHARE_OF_TIME);
 
-    const gaps = look.gaps.filter(({ gap }) => gap !== GAPS.new);
+    const gaps = look.gaps.filter(({ gap }) => gap !== GAPS.new.reason);
     if (gaps.length > 0 || (this.health.warning && answers !== undefined))
       this.health.warning = (await nodetool.areBackupsOn().catch(() => true)) ? undefined : BACKUPS_ARE_OFF;
     if (look.isNews || answers !== undefined) await this.report({ place: look.place, answers });
-    await look.accept(removesLinks).catch((error: unknown) => say(`Links could not be removed: ${messageOf(error)}`));
+    await look.accept().catch((error: unknown) => say(`Links could not be removed: ${messageOf(error)}`));
 
     for (const { table, gap } of gaps) say(`${table.keyspace}.${table.name} will be scanned, as ${gap}.`);
     if (gaps.length > 0 && this.health.warning) say(this.health.warning);

@@ -67,12 +67,14 @@ export async function startCassandra(options = {}) {
   const ports = options.ports ?? { cql: await freePort(), storage: await freePort() };
   const folder = scratchFolder('cassandra');
   const jmxPort = await freePort();
-  const dataFolders = Array.from({ length: options.disks ?? 1 }, (_, disk) => join(folder, `disk-${disk}`));
-  // JSON is YAML too.
-  writeFileSync(
-    join(folder, 'cassandra.yaml'),
-    JSON.stringify(cassandraSettings({ ...options, version, host, ports, dataFolders })),
-  );
+  const dataFolders = [];
+  const configure = (given) => {
+    while (dataFolders.length < (given.disks ?? 1)) dataFolders.push(join(folder, `disk-${dataFolders.length}`));
+    const settings = cassandraSettings({ ...given, version, host, ports, dataFolders });
+    // JSON is YAML too.
+    writeFileSync(join(folder, 'cassandra.yaml'), JSON.stringify(settings));
+  };
+  configure(options);
   if (dataCenter) writeFileSync(join(folder, 'cassandra-rackdc.properties'), `dc=${dataCenter}\nrack=rack1\n`);
   writeFileSync(join(folder, 'logback.xml'), LOGGING);
 
@@ -100,8 +102,10 @@ export async function startCassandra(options = {}) {
       return server.pid;
     },
     kill: () => server.kill(),
-    async restart() {
+    /** `changes` may have more `disks`, or other `settings`. */
+    async restart(changes) {
       await server.kill();
+      if (changes) configure({ ...options, ...changes });
       server = await start();
     },
     async stop() {

@@ -17,7 +17,7 @@ test('whichever flushes lose their links and whatever is compacted, the links pa
     };
     const live = [compacted, ...files.filter((each) => !merged.includes(each))];
 
-    const reach = reachOf({ through: at(10), isExact }, links, { live, links });
+    const reach = reachOf({ through: at(10), isExact }, links, live);
     expect(reach?.through).toBe(links.length === files.length ? at(10 + files.length) : undefined);
   });
   fc.assert(property, { seed: 1, numRuns: 500 });
@@ -25,7 +25,7 @@ test('whichever flushes lose their links and whatever is compacted, the links pa
 
 test('a hole that no file shows is a gap only once the end of the last flush is known', () => {
   const links = [file('next', 20, 30)];
-  const listing = { links, live: [file('old', 0, 10), ...links] };
-  expect(reachOf({ through: at(10), isExact: false }, links, listing)).toEqual({ through: at(30), isExact: true });
-  expect(reachOf({ through: at(10), isExact: true }, links, listing)).toBeUndefined();
+  const live = [file('old', 0, 10), ...links];
+  expect(reachOf({ through: at(10), isExact: false }, links, live)).toEqual({ through: at(30), isExact: true });
+  expect(reachOf({ through: at(10), isExact: true }, links, live)).toBeUndefined();
 });

@@ -3,7 +3,7 @@
 
 import { crc32 } from 'node:zlib';
 import { readUnsignedVint } from '../../cql/bytes.js';
-import { type Descriptor, UnreadableFileError } from './components.js';
+import { type Descriptor, UnreadableFileError, UnsupportedDataError } from './components.js';
 
 /** A place in a node's commit log, as 24 hexadecimal digits, so that later places sort later. */
 export type LogPosition = string;
@@ -44,7 +44,7 @@ const ROWS_BEFORE_INTERVALS = 8 + POSITION_BYTES + 4;
 
 export function parseStatistics(bytes: Buffer, { name, version, format }: Descriptor): Statistics {
   if (!KNOWN_FORMATS.test(`${version}-${format}`))
-    throw new UnreadableFileError(`${name} is in a format that cqlferry cannot read`);
+    throw new UnsupportedDataError({ name, version, format }, 'is in an unknown format');
   try {
     return parse(bytes, version);
   } catch (error) {

@@ -1,9 +1,12 @@
 import { crc32 } from 'node:zlib';
+import { awaitHints } from '../../cql/catalog/hints.js';
 import { readNodeState } from '../../cql/catalog/identity.js';
+import { type Member, readMemberStates, readMembers } from '../../cql/catalog/members.js';
 import { displayName } from '../../cql/schema.js';
 import type { ChangeFiles } from '../../documents/change-files.js';
 import type { Changes, Round, RoundTable, SourceNode } from '../../model/changes.js';
 import type { Plan } from '../../model/plan.js';
+import { UNSUPPORTED_FILES_CURE } from '../../model/watcher-gaps.js';
 import type { WatchedTable, WatcherPlace, WatcherRecord } from '../../model/watching.js';
 import { isSilent, nameOfWatcher } from '../../model/watching.js';
 import { mapConcurrently } from '../../support/concurrency.js';
@@ -15,6 +18,8 @@ import { SchemaReader } from '../plan/select-tables.js';
 // Just over the time that a watcher gives a flush.
 const LONGEST_WAIT_MS = 660_000;
 const CONCURRENT_READS = 16;
+const NOT_LINKED = 'It has the option incremental_backups = false, so its SSTables are not linked';
+const NOT_LINKED_CURE = 'Alter the table with incremental_backups = true, and verify in full.';
 
 /** Has every watcher flush and report, and stores where they then stand. */
 export async function askRound(context: RunContext, plan: Plan): Promise<Round> {
@@ -22,13 +27,22 @@ export async function askRound(context: RunContext, plan: Plan): Promise<Round> 
   const { changes } = files;
   const session = (await context.sides()).source.cluster!;
   const { tables, watched } = await describeTables(new SchemaReader(session), plan, record.excluded);
-  const nodes = session.nodes(record.spec.sourceConsistency.startsWith('LOCAL_') ? 'local' : 'all');
-  const { clock, truncatedAt, ...answering } = await readNodeState(session);
+  const members = (await readMembers(session)) ?? [];
+  const isLocal = record.spec.sourceConsistency.startsWith('LOCAL_');
+  const { local } = session.dataCenters;
+  const read = members.filter(({ dataCenter }) => !isLocal || dataCenter === local);
+  const nodes = read.map(({ id, address }) => ({ id, address }));
+  if (members.length > 1 && record.run.request.kind === 'cutover') await awaitHints(session, signal);
+  const [{ clock, truncatedAt, ...answering }, states] = await Promise.all([
+    readNodeState(session),
+    readMemberStates(session, members),
+  ]);
 
   const asked = await changes.request.update((last) => ({
     round: Math.max(Date.now(), (last?.round ?? 0) + 1),
     tables: watched,
     answering,
+    nodes: Object.fromEntries(read.map(({ id, release }) => [id, { release, ...states.get(id) }])),
   }));
   const number = asked!.round;
   await Promise.all([awaitAnswers(changes, nodes, number, signal), removeOldRounds(changes, record.changes!)]);
@@ -36,12 +50,14 @@ export async function askRound(context: RunContext, plan: Plan): Promise<Round> 
   const places = await mapConcurrently(nodes, CONCURRENT_READS, ({ id }) => changes.place(id).read());
   const watchers = new Map((await changes.readWatchers()).map((watcher) => [watcher.node, watcher]));
 
-  const problem = nodes.map((node) => problemOf(node, watchers.get(node.id), number)).find(Boolean);
+  const problem =
+    nodes.map((node) => problemOf(node, watchers.get(node.id), number)).find(Boolean) ??
+    findUnlisted([...watchers.values()], members);
   for (const [position, { id }] of problem ? [] : nodes.entries())
     noteFolders(tables, places[position], watchers.get(id)!);
   const round: Round = {
     ...{ number, nodes, tables, clock, truncatedAt },
-    problem: nodes.length === 0 ? 'The source lists no nodes' : problem,
+    problem: nodes.length === 0 ? 'The source gives no whole list of its nodes' : problem,
     watchers: Object.fromEntries(
       Array.from(watchers, ([id, each]) => [
         id,
@@ -66,8 +82,14 @@ async function describeTables(
     const definition = excluded.includes(displayName(source)) ? undefined : await schema.table(source);
     if (!definition?.id) continue;
     const id = definition.id.replaceAll('-', '');
-    const signature = crc32(JSON.stringify([id, columns, definition.droppedColumns])).toString(36);
-    tables[displayName(source)] = { id, signature };
+    const isLinked = definition.options.incremental_backups !== false;
+    const signed = [id, columns, definition.droppedColumns, ...(isLinked ? [] : ['unlinked'])];
+    const signature = crc32(JSON.stringify(signed)).toString(36);
+    tables[displayName(source)] = {
+      id,
+      signature,
+      ...(isLinked ? {} : { problem: NOT_LINKED, cure: NOT_LINKED_CURE }),
+    };
     const hasClustering = definition.columns.some(({ kind }) => kind === 'clustering');
     watched.push({ keyspace: source.keyspace, name: source.name, id, hasClustering });
   }
@@ -100,6 +122,13 @@ function problemOf({ id, address }: SourceNode, watcher: WatcherRecord | undefin
   return `The watcher on ${name} did not answer in time`;
 }
 
+/** Its node may be about to join, or be one that the list lacks. */
+function findUnlisted(watchers: WatcherRecord[], members: Member[]): string | undefined {
+  const unlisted = watchers.find((watcher) => !isSilent(watcher) && !members.some(({ id }) => id === watcher.node));
+  if (!unlisted) return undefined;
+  return `The watcher on ${nameOfWatcher(unlisted)} reports for a node that the source does not list; wait until that node has joined, or else stop its watcher`;
+}
+
 function noteFolders(
   tables: Record<string, RoundTable>,
   place: WatcherPlace | undefined,
@@ -109,6 +138,10 @@ function noteFolders(
     const followed = place?.tables[table.id];
     if (!followed)
       table.problem ??= `The watcher on ${nameOfWatcher(watcher)} finds no folder of it in its data directories`;
+    if (followed?.unsupported && !table.problem) {
+      table.problem = `On ${nameOfWatcher(watcher)}, ${followed.unsupported}`;
+      table.cure = UNSUPPORTED_FILES_CURE;
+    }
     table.hasTtls ||= followed?.hasTtls;
     table.isWide ||= followed?.isWide;
   }

@@ -1,23 +1,26 @@
 // Writes that the source has accepted, and that a cut-over's reads may not have seen yet.
 
+import { readPendingHints } from '../../cql/catalog/hints.js';
+import { readMembers } from '../../cql/catalog/members.js';
 import { type KeyspaceSettings, readKeyspaceSettings } from '../../cql/catalog/read-keyspace.js';
 import { displayName } from '../../cql/schema.js';
 import type { Session } from '../../cql/session.js';
+import { sumOf } from '../../support/sum.js';
 import { withinDeadline } from '../../support/time.js';
 import { type RunContext, readPlan } from '../common/operation.js';
 import { listed } from '../plan/select-tables.js';
 
 /** The application may be waiting for the verdict. */
-const PATIENCE_MS = 3000;
+const PATIENCE_MS = 6000;
 
 /** They hold for this moment alone, so they are not stored. What cannot be read gives no warning, and no failure. */
 export async function findSourceWarnings(context: RunContext): Promise<string[]> {
   const found = await Promise.all(
-    [warnOfHints, warnOfOtherDataCenters].map(async (warn) => {
+    [warnOfHints, warnOfUnlistedHints, warnOfOtherDataCenters].map(async (warn) => {
       try {
         const { cluster } = (await context.sides()).source;
         if (!cluster?.traits.describesItself) return [];
-        return await withinDeadline(warn(cluster, context), 2 * PATIENCE_MS, () => new Error('No answer in time'));
+        return await withinDeadline(warn(cluster, context), PATIENCE_MS, () => new Error('No answer in time'));
       } catch {
         return [];
       }
@@ -27,7 +30,7 @@ export async function findSourceWarnings(context: RunContext): Promise<string[]>
 }
 
 async function warnOfHints(source: Session): Promise<string[]> {
-  const answers = await source.queryEachNode('SELECT * FROM system_views.pending_hints', PATIENCE_MS);
+  const answers = await readPendingHints(source);
   const holders = answers.filter(({ rows = [] }) => rows.length > 0);
   // Hints for a node that is down are listed only once their file is full, so such a node is named too.
   const silent = answers.filter(({ isReached }) => !isReached).map(({ address }) => address);
@@ -46,18 +49,42 @@ async function warnOfHints(source: Session): Promise<string[]> {
   return warnings;
 }
 
+/** A read of every replica sees each write that any of them has acknowledged. */
+async function warnOfUnlistedHints(source: Session, context: RunContext): Promise<string[]> {
+  const level = context.record.spec.sourceConsistency;
+  if (level === 'ALL' || (await readMembers(source))?.length === 1) return [];
+  const [keyspaces, settings] = await Promise.all([keyspacesOf(context), readKeyspaceSettings(source)]);
+  const replicated = keyspaces.filter((keyspace) => countReplicas(settings.get(keyspace)) > 1);
+  if (replicated.length === 0) return [];
+  const canList = (await readPendingHints(source)).some(({ rows }) => rows !== undefined);
+  const unchecked = canList
+    ? 'Hints of the last few seconds, which no node lists yet, and the batch log were not checked'
+    : 'Hints and the batch log were not checked, as the source does not list its hints';
+  return [
+    `${unchecked}. The source was read at ${level}, so a write to ${listed(replicated)} that too few replicas had, as one made at ONE, may not have been compared. If the application writes at such a level, see that the hints have drained and that the writers stopped 30 seconds before the cut-over began, or else cut over again before you switch.`,
+  ];
+}
+
 async function warnOfOtherDataCenters(source: Session, context: RunContext): Promise<string[]> {
-  const { spec, excluded } = context.record;
+  const { spec } = context.record;
   const { local, others } = source.dataCenters;
   if (!spec.sourceConsistency.startsWith('LOCAL_') || others.length === 0) return [];
-  const [plan, settings] = await Promise.all([readPlan(context), readKeyspaceSettings(source)]);
-  const tables = plan.tables.map((table) => table.source).filter((table) => !excluded.includes(displayName(table)));
-  const keyspaces = [...new Set(tables.map(({ keyspace }) => keyspace))];
+  const [keyspaces, settings] = await Promise.all([keyspacesOf(context), readKeyspaceSettings(source)]);
   return others.flatMap((dataCenter) => {
     const held = keyspaces.filter((keyspace) => hasReplicasIn(dataCenter, settings.get(keyspace)));
     if (held.length === 0) return [];
     return `The source's data centre ${dataCenter} also holds replicas of ${listed(held)}, and the source was read at ${spec.sourceConsistency} in ${local}. A write made in ${dataCenter} that had not yet reached ${local} was not compared. Before you switch, see that its writers are stopped or write to both sides too, and that its hints have drained.`;
   });
+}
+
+async function keyspacesOf(context: RunContext): Promise<string[]> {
+  const tables = (await readPlan(context)).tables.map((table) => table.source);
+  const included = tables.filter((table) => !context.record.excluded.includes(displayName(table)));
+  return [...new Set(included.map(({ keyspace }) => keyspace))];
+}
+
+function countReplicas(settings: KeyspaceSettings | undefined): number {
+  return sumOf(Object.values(settings?.replication ?? {}), (factor) => Number.parseInt(factor, 10) || 0);
 }
 
 /** Any other strategy places replicas without regard to data centres. */

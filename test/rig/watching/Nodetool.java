@@ -51,6 +51,9 @@ public class Nodetool {
         Object[] compacted = {false, arguments[0], new String[0]};
         String[] types = {"boolean", "java.lang.String", "[Ljava.lang.String;"};
         return node.invoke(storage, "forceKeyspaceCompaction", compacted, types);
+      case "sstables":
+        String metric = "type=Table,name=LiveSSTableCount,keyspace=" + arguments[0] + ",scope=" + arguments[1];
+        return node.getAttribute(new ObjectName("org.apache.cassandra.metrics:" + metric), "Value");
       case "refresh":
         return node.invoke(storage, "loadNewSSTables", arguments, new String[] {"java.lang.String", "java.lang.String"});
       default:

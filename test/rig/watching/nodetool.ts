@@ -1,7 +1,8 @@
 // The real nodetool takes a second or two of both cores for each call. Tests that make many use the same JMX calls.
-import { spawn } from 'node:child_process';
+import { execFile, spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
 import { track } from '../child.js';
 
 const PROGRAM = fileURLToPath(new URL('./Nodetool.java', import.meta.url));
@@ -35,6 +36,10 @@ function configure(node, ...words) {
   return call(node, ...words);
 }
 
+export function runRealNodetool(node, words) {
+  return promisify(execFile)('sh', ['-c', `${node.nodetool} ${words}`]);
+}
+
 export function nodetoolOf(node) {
   return {
     async info() {
@@ -42,7 +47,9 @@ export function nodetoolOf(node) {
       return { id, generation };
     },
     areBackupsOn: async () => (await call(node, 'statusbackup')) === 'true',
-    countDataFolders: async () => node.dataFolders.length,
+    listDataFolders: async () => (/^(3|4\.0)/.test(node.version) ? undefined : node.dataFolders),
+    countSstables: (tables) =>
+      Promise.all(tables.map(async ({ keyspace, name }) => Number(await call(node, 'sstables', keyspace, name)))),
     flush: (keyspace, tables = []) => call(node, 'flush', keyspace, ...tables),
     setBackups: (areOn) => configure(node, 'setbackup', areOn),
     /** Gives the threshold that it replaces. */

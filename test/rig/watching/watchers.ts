@@ -17,7 +17,7 @@ export async function watch(node, api, id, { removesLinks = false, nodetool = {}
   const watcher = await Watcher.start({
     ...{ id, removesLinks, signal: stopper.signal },
     api: { round: unlessKilled('round'), report: unlessKilled('report') },
-    folders: new DataFolders(node.dataFolders),
+    folders: new DataFolders([...node.dataFolders]),
     nodetool: { ...nodetoolOf(node), ...nodetool },
     say: (line) => said.push(line),
   });

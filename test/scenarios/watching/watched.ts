@@ -14,8 +14,11 @@ export async function watchedCopy({
   request,
   watching,
   host,
+  beforeTables,
 } = {}) {
-  const keyspace = await keyspaceWith(`${LINES}\n${tables}`, source);
+  const keyspace = await keyspaceWith('', source);
+  beforeTables?.(keyspace);
+  await source.script(keyspace, `${LINES}\n${tables}`);
   const rows = range(4 * partitions, (row) => [row >> 2, row & 3, `line ${row}`]);
   await source.fill(`INSERT INTO ${keyspace}.lines (k, c, v) VALUES (?, ?, ?)`, rows);
   const engine = ferry(host);
