@@ -1,5 +1,5 @@
 import { readdirSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { requireJava } from '../../scripts/require-tools.js';
 import { cassandraSettings } from './cassandra-settings.js';
@@ -133,6 +133,19 @@ function nodetoolCommand(jars, folder, jmxPort) {
   const flags = '-Xmx128m -XX:+UseSerialGC -XX:TieredStopAtLevel=1 -Dcom.sun.jndi.rmiURLParsing=legacy';
   const files = `'-Dlogback.configurationFile=${join(folder, 'logback.xml')}' '-Duser.home=${folder}' -cp '${join(jars, '*')}'`;
   return `java ${flags} ${opens} ${files} org.apache.cassandra.tools.NodeTool -p ${jmxPort}`;
+}
+
+/** The arguments of a JVM that runs Cassandra's offline tools with a node's jars and settings. */
+export async function toolArguments({ version, dataFolders }) {
+  const folder = dirname(dataFolders[0]);
+  return [
+    ...['-Xmx512m', '-XX:+UseSerialGC', '-XX:TieredStopAtLevel=1'],
+    ...OPENED_PACKAGES.map((name) => `--add-opens=${name}=ALL-UNNAMED`),
+    `-Dcassandra.config=${pathToFileURL(join(folder, 'cassandra.yaml'))}`,
+    `-Dcassandra.storagedir=${folder}`,
+    `-Dlogback.configurationFile=${join(folder, 'logback.xml')}`,
+    ...['-cp', join(await cassandraJars(version), '*')],
+  ];
 }
 
 function javaArguments(jars, folder, { forSpeed, durable, seed, jmxPort }) {

@@ -1,5 +1,6 @@
 import { VERSIONS } from '../rig/cassandra.js';
 import { ownNode } from '../rig/own-node.js';
+import { testDataReader } from '../rig/sstables/data-cases.js';
 import { randomTarget, target } from '../rig/stage.js';
 import { testIndexReader } from '../rig/watching/index-cases.js';
 import { testMove } from './move-between.js';
@@ -11,5 +12,6 @@ const node = ownNode({ version });
 
 testMove(`from ${version} into 5.0`, () => ({ source: node(), target, otherTarget: randomTarget }));
 testIndexReader(version, node);
+testDataReader(version, node, 'me-big');
 testSchemas(version, node);
 testReading(version, node);

@@ -3,6 +3,7 @@
 
 import { crc32, inflateSync } from 'node:zlib';
 import { uncompressSync } from 'lz4-napi';
+import snappy from 'snappyjs';
 import { NO_BYTES } from '../../cql/bytes.js';
 import {
   type Component,
@@ -30,6 +31,7 @@ const CODECS = new Map<string, Codec>([
     'LZ4Compressor',
     (compressed, length) => (compressed.readUInt32LE() === length ? uncompressSync(compressed) : NO_BYTES),
   ],
+  ['SnappyCompressor', (compressed, length) => snappy.uncompress(compressed, length)],
   ['DeflateCompressor', (compressed, length) => inflateSync(compressed, { maxOutputLength: length })],
   ['NoopCompressor', (compressed) => compressed],
 ]);

@@ -52,7 +52,7 @@ export async function* skimData(
 }
 
 /** Each step reads all that it needs before it changes anything, so that it can start again when more bytes have come. */
-class Skimmer {
+export class Skimmer {
   private readonly widths: number[];
   private readonly notDeleted: Buffer;
   private readonly damaged: Error;
