@@ -218,28 +218,15 @@ function testChosenTables(database, { hasIndex, isFrom3 }) {
 
   beforeAll(async () => {
     const keyspace = await keyspaceWith(chosenTables(isFrom3), database());
-    const fill = (table, rows, batchSize) =>
-      database().fill(`INSERT INTO ${keyspace}.${table} (k, c, v) VALUES (?, ?, ?)`, rows, batchSize);
-    await fill(
-      'series',
-      range(SERIES_ROWS, (c) => [1, c, noise(c, 200)]),
-      100,
-    );
-    await fill(
-      'series',
-      [
-        [2, 1, noise(0, 1_500_000)],
-        [2, 2, noise(0, 1)],
-      ],
-      1,
-    );
-    await fill(
-      'long_keys',
-      range(LONG_KEYS, (row) => [1, longKey(row), noise(row, 1)]),
-      1,
-    );
+    const insertInto = (table) => `INSERT INTO ${keyspace}.${table} (k, c, v) VALUES (?, ?, ?)`;
+    const insert = (table, ...values) => database().rows(insertInto(table), values);
+    const series = range(SERIES_ROWS, (c) => [1, c, noise(c, 200)]);
+    await database().fill(insertInto('series'), series, 100);
+    await insert('series', 2, 1, noise(0, 1_500_000));
+    await insert('series', 2, 2, noise(0, 1));
+    for (let row = 0; row < LONG_KEYS; row++) await insert('long_keys', 1, longKey(row), noise(row, 1));
     // The last chunk is just under half a chunk, and over that once compressed. Cassandra then pads it.
-    await fill('noisy', [[1, 1, noise(0, 1.5 * CHUNK_BYTES - 100)]], 1);
+    await insert('noisy', 1, 1, noise(0, 1.5 * CHUNK_BYTES - 100));
     filesOf = await writeOut(database().server, keyspace);
   });
 
