@@ -71,7 +71,7 @@ export class Skimmer {
   private readonly slices = new SliceList();
 
   private finished: PartitionChange[] = [];
-  private readonly counts = { partitions: 0, rows: 0, staticRows: 0 };
+  private readonly counts = { partitions: 0, rows: 0 };
 
   constructor(
     descriptor: Descriptor,
@@ -109,12 +109,10 @@ export class Skimmer {
   }
 
   checkEnd(): void {
-    const { partitions, rows, staticRows } = this.counts;
+    const { partitions, rows } = this.counts;
     if (this.key || this.position !== this.bytes.length || partitions !== this.statistics.partitions)
       throw this.damaged;
-    // The statistics count a static row unless it is empty, which only its cells would tell.
-    const expected = this.statistics.rows ?? rows;
-    if (expected < rows || expected > rows + staticRows) throw this.damaged;
+    if (rows !== (this.statistics.rows ?? rows)) throw this.damaged;
   }
 
   private startPartition(): void {
@@ -149,8 +147,9 @@ export class Skimmer {
 
   private readRow(flags: number): void {
     if (flags & FLAG.extended && this.byte() & EXTENDED_FLAG.static) {
-      if (this.skipStaticRow(flags)) this.keepsStatics = false;
-      this.counts.staticRows++;
+      if (!this.skipStaticRow(flags)) return;
+      this.keepsStatics = false;
+      this.counts.rows++;
       return;
     }
     this.readClustering(this.widths.length);

@@ -11,7 +11,7 @@ import { keyspaceWith } from '../stage.js';
 import { nodetoolOf } from '../watching/nodetool.js';
 import { tablesOfEveryType } from './random-writes.js';
 import { writeOut } from './sstable-files.js';
-import { slicesOfDump, sstabledump, writetimesOfDump } from './sstabledump.js';
+import { changeOfDump, sstabledump, writetimesOfDump } from './sstabledump.js';
 
 const compressed = (codec) => `{'class': '${codec}Compressor', 'chunk_length_in_kb': 1}`;
 const plainUnlessHalved = (kb) => `{'class': 'LZ4Compressor', 'chunk_length_in_kb': ${kb}, 'min_compress_ratio': 2}`;
@@ -76,11 +76,12 @@ function testRandomTables(database, { format, isFrom3 }) {
     const origin = (await nodetoolOf(database().server).info()).id;
     for (const [file, dump] of dumps.entries()) {
       const shown = (bound) => typed(file, bound).map(([type, value]) => textOf(type, value));
-      const found = results[file].map(({ key, slices }) => ({
+      const found = results[file].map(({ key, slices, keepsStatics }) => ({
         key: [String(key.readInt32BE())],
+        keepsStatics,
         slices: slices?.map(({ first, last, rows }) => ({ first: shown(first), last: shown(last), rows })),
       }));
-      expect(found, paths[file]).toEqual(dump.map((each) => ({ key: each.partition.key, slices: slicesOfDump(each) })));
+      expect(found, paths[file]).toEqual(dump.map(changeOfDump));
 
       const { statistics, descriptor } = sstables[file];
       const writetimes = writetimesOfDump(dump);
@@ -169,7 +170,7 @@ function testRandomTables(database, { format, isFrom3 }) {
 
   test('is refused when the statistics count other partitions or rows, or name another partitioner', async () => {
     const { partitions, rows } = sstables[0].statistics;
-    const changes = [{ partitions: partitions + 1 }, { rows: 0 }, { rows: rows + partitions + 1 }];
+    const changes = [{ partitions: partitions + 1 }, { rows: rows - 1 }, { rows: rows + 1 }];
     for (const change of [...changes, { partitioner: 'RandomPartitioner' }]) {
       const sstable = sstables[0].with({});
       Object.assign(sstable.statistics, change);
@@ -257,7 +258,7 @@ function testChosenTables(database, { hasIndex, isFrom3 }) {
       { first: short, last: short, rows: 1 },
       { first: full, last: full, rows: 1 },
     ]);
-    expect(await compacted('sparse').changes()).toEqual([{ key: int(1), slices: [] }]);
+    expect(await compacted('sparse').changes()).toEqual([{ key: int(1), slices: [], keepsStatics: false }]);
   });
 
   test('of a wide partition gives at most 1,000 even slices that hold every row, in few reads', async () => {
@@ -296,7 +297,9 @@ function testChosenTables(database, { hasIndex, isFrom3 }) {
   test('is read where its chunks did not compress', async () => {
     const [sstable] = filesOf('noisy').flushed;
     if (!isFrom3) expect(sstable.parts.Data.length).toBe(1.5 * CHUNK_BYTES + 8);
-    expect(await sstable.changes()).toEqual([{ key: int(1), slices: [{ first: [int(1)], last: [int(1)], rows: 1 }] }]);
+    expect(await sstable.changes()).toMatchObject([
+      { key: int(1), slices: [{ first: [int(1)], last: [int(1)], rows: 1 }] },
+    ]);
   });
 
   test(`is read ${hasIndex ? 'only' : 'also'} where the index does not do`, async () => {

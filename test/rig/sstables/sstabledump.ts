@@ -34,9 +34,13 @@ export async function sstabledump(node, paths, values) {
   return { dumps, textOf: (type, bytes) => textOfLine.get(lineOf(type, bytes)) };
 }
 
-/** The slices that a partition of a dump calls for, or undefined if it was deleted. */
-export function slicesOfDump({ partition, rows: items }) {
-  if (partition.deletion_info) return undefined;
+/** What a watcher has to report of a partition in a dump. */
+export function changeOfDump({ partition: { key, deletion_info }, rows: items }) {
+  if (deletion_info) return { key };
+  return { key, slices: slicesOf(items), keepsStatics: !items.some(({ type }) => type === 'static_block') };
+}
+
+function slicesOf(items) {
   const slices = [];
   let isInRange = false;
   const begin = (first) => {
