@@ -4,6 +4,7 @@ import type { ChangeFiles } from '../documents/change-files.js';
 import { decodeKeyFile } from '../documents/key-file.js';
 import type { MigrationFiles } from '../documents/migration-files.js';
 import type { MigrationRecord } from '../model/record.js';
+import { withKeyFile } from '../model/reported.js';
 import type { RoundRequest, WatchApi, WatcherRecord, WatcherReply, WatcherReport } from '../model/watching.js';
 import { watcherReportSchema } from '../model/watching.js';
 import { sourceKindOf } from '../sources/source-kinds.js';
@@ -82,6 +83,7 @@ async function addKeyFile(changes: ChangeFiles, report: WatcherReport): Promise<
   const added = sumOf(entries, (entry) => entry.changes.length);
   await document.update((stored) => {
     if (stored?.series !== series) throw new Error('The watcher was removed from the store while it reported');
-    return { ...stored, parcels: Math.max(stored.parcels, number), keys: stored.keys + added };
+    const reported = withKeyFile(stored.reported, entries, { parcel: number, afterRound: stored.answered?.round ?? 0 });
+    return { ...stored, parcels: Math.max(stored.parcels, number), keys: stored.keys + added, reported };
   });
 }

@@ -1,7 +1,7 @@
 // The forms that act on a migration. Each keeps its shape from one drawing to the next, so that what is typed stays.
 
 import type { MigrationStatus } from '../model/status-schema.js';
-import { describeWriteStop } from '../presentation/sentences.js';
+import { describeExpectedScans, describeWriteStop } from '../presentation/sentences.js';
 import { actionsInError } from '../support/advice.js';
 import { button, type Child, card, html, remark } from './dom.js';
 import { checkbox, choice, field, numberInput, numbersByTableInput } from './inputs.js';
@@ -72,6 +72,7 @@ export function stepsCard(status: MigrationStatus): Child {
     step(
       'Switch',
       writeStop ?? 'Says whether it is safe to switch.',
+      describeExpectedScans(status).map(remark),
       checkbox('live', BOXES.live),
       // A cut-over takes over from a running cycle.
       row(button('cutover', BUTTONS.cutover, canSync || (operation === 'sync' && !cleaned))),

@@ -25,7 +25,7 @@ export function migrationView(id: string): View {
   /** A run is followed in brief. The whole is read at first, and at each change while nothing runs. */
   async function readStatus(): Promise<MigrationStatus> {
     const status = await ask<MigrationStatus>(`${path}?brief=true`);
-    const { watchers, expectedWriteStop, ...steady } = status;
+    const { watchers, expectedWriteStop, advice: _worded, ...steady } = status;
     const brief = JSON.stringify(steady);
     const isActive = status.exitCode === undefined;
     if (!known || (!isActive && known.brief !== brief)) known = { full: await ask<MigrationStatus>(path), brief };

@@ -1,6 +1,7 @@
 // What a migration knows of its source's changes. A cycle or a verification that begins with a round leaves a mark,
 // and a later one need only read the partitions that watchers have reported since.
 
+import type { ChangeVolumes } from './reported.js';
 import type { ProofBasis } from './status-schema.js';
 
 export interface SourceNode {
@@ -54,8 +55,6 @@ export interface VerifiedMark extends Mark {
   tolerance: number;
   /** How many rows it found to differ. Their partitions are listed with its round. */
   differences: number;
-  /** About how many partitions a cut-over would compare again. */
-  partitions: number;
 }
 
 /** Set in the record once a watcher has reported. */
@@ -65,8 +64,36 @@ export interface Changes {
   verified: Record<string, VerifiedMark>;
   /** The latest round that was used. */
   latest?: Pick<Round, 'nodes' | 'seconds' | 'keys'> & { round: number };
-  /** The shares of all rows that a cut-over would scan, and verify in full. */
-  outlook?: { scanned: number; verified: number };
+  /** As of that round. */
+  latestOutlook?: Outlook;
+}
+
+/** What the forecast of the write stop needs to know of the plan and the rounds, so that a status reads neither. */
+export interface Outlook {
+  /** By name. */
+  tables: Record<string, TableOutlook>;
+  /** By number, the latest round and each that a mark names. */
+  rounds: Record<number, RoundOutlook>;
+}
+
+export interface TableOutlook {
+  id?: string;
+  /** As the plan estimates them. */
+  rows: number;
+  ranges: number;
+  partitionRows: number;
+  /** Why watchers cannot follow it, and why its verification cannot be rested on. */
+  unfit?: string;
+  objection?: string;
+  /** What ended its last verification's mark. */
+  lapse?: string;
+}
+
+export interface RoundOutlook {
+  /** By series, how many key files came before it. */
+  parcels: Record<string, number>;
+  /** What has changed from then to the latest round, in the tables whose marks name it. */
+  changed: ChangeVolumes;
 }
 
 /** Where only the changes of a table are read. */
@@ -90,8 +117,6 @@ export interface Reading {
   keyed: Record<number, KeyedTable>;
   /** Why, by position. */
   scanned: Record<number, string>;
-  /** The tables that watchers cannot follow although they all report. */
-  unfit: number[];
 }
 
 /** What a recheck has compared apart from the reported changes. */
@@ -101,6 +126,15 @@ export interface CrossCheck {
   requestUnits: number;
   readsTruncations: boolean;
 }
+
+/** Those that a reading and its forecast both give. */
+export const SCAN_REASONS = {
+  unverified: 'It has no full verification since the watchers began or last had a gap',
+  looser: 'Its last verification had a wider tolerance on expiries',
+  cheaper: 'So much of it has changed that a scan is cheaper',
+};
+
+export type MarkKind = 'synced' | 'verified';
 
 export function forgetMarks(changes: Changes | undefined, table: string): void {
   delete changes?.synced[table];

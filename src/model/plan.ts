@@ -55,6 +55,9 @@ export interface TablePlan extends TableMapping {
   /** The id of the target's table that the snapshot describes, where the server gives one. */
   targetId?: string;
   estimatedRows: number;
+  /** The rows of an average partition, or for partitions that outlasted the sample, how many of them there are. */
+  partitionRows?: number;
+  largePartitions?: number;
   /** True when both sides give the rows in the same order, so that two scans can be merged. */
   sharesOrder: boolean;
 }

@@ -25,7 +25,12 @@ export interface Delays {
 export interface Timings {
   scanSeconds?: number;
   verifySeconds?: number;
-  secondsPerPartition?: number;
+  /** Of a cycle by key with many changes, and of one with few. Neither counts its round. */
+  keyedCycle?: { seconds: number; partitions: number; rows: number };
+  smallCycleSeconds?: number;
+  /** One comparison of the plan with both schemas. */
+  schemaSeconds?: number;
+  crossCheckSeconds?: number;
 }
 
 export interface FirstCopy {
@@ -128,6 +133,10 @@ export function addWarnings(record: MigrationRecord, warnings: Message[]): void 
   const all = distinct([...record.warnings, ...warnings]);
   record.warnings = all.slice(0, MAX_WARNINGS);
   if (all.length > MAX_WARNINGS) record.hasMoreWarnings = true;
+}
+
+export function noteTimings(record: MigrationRecord, timings: Timings): void {
+  record.timings = { ...record.timings, ...timings };
 }
 
 export function addAlerts(record: MigrationRecord, alerts: Message[]): void {

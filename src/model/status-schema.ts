@@ -204,10 +204,21 @@ const watcherSchema = z.object({
   problem: z.string().optional(),
 });
 
+const expectedScanSchema = z.object({
+  table: z.string(),
+  rows: count,
+  seconds: count.describe('Its share of the write stop.'),
+  reason: z.string(),
+  cure: z.string(),
+});
+
 const writeStopSchema = z.object({
   seconds: count,
   reads: z.enum(['changes', 'some tables', 'everything']),
   reason: z.string(),
+  rowsByKey: count.optional().describe('About how many rows the cycles and the comparison would read by key.'),
+  scanCount: count.optional().describe('How many tables would be read in full. Left out until watchers are in use.'),
+  scans: z.array(expectedScanSchema).optional().describe('The 20 of them that cost most.'),
 });
 
 export const migrationStatusSchema = z.object({
@@ -362,6 +373,7 @@ export type VerifyReport = z.output<typeof verifyReportSchema>;
 export type ProofBasis = z.output<typeof proofBasisSchema>;
 export type Scan = z.output<typeof scanSchema>;
 export type WatcherStatus = z.output<typeof watcherSchema>;
+export type ExpectedScan = z.output<typeof expectedScanSchema>;
 export type WriteStop = z.output<typeof writeStopSchema>;
 export type Cycle = z.output<typeof cycleSchema>;
 export type Cutover = z.output<typeof cutoverSchema>;

@@ -1,6 +1,7 @@
 // What passes between a migration and the watchers on its source's nodes.
 
 import { z } from 'zod';
+import type { Reported } from './reported.js';
 
 const count = z.int().min(0);
 const words = z.string().max(1000);
@@ -106,6 +107,7 @@ export interface WatcherRecord extends Pick<WatcherReport, 'node' | 'machine' | 
   parcels: number;
   /** How many keys they hold. */
   keys: number;
+  reported?: Reported;
   seenAt: string;
   hasLeft?: boolean;
   answered?: { round: number; problem?: string };

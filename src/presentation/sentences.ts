@@ -131,3 +131,19 @@ export function describeCost({ requestUnits, seconds, priceUsd, ruPerSecond }: F
 export function describeWriteStop({ expectedWriteStop: stop }: MigrationStatus): string[] {
   return stop ? [`Expected write stop: about ${formatSeconds(stop.seconds)}. ${stop.reason}`] : [];
 }
+
+/** The tables that a cut-over would read in full. Those with the same reason share a sentence. */
+export function describeExpectedScans({ expectedWriteStop: stop }: MigrationStatus): string[] {
+  const { scans = [], scanCount = 0 } = stop ?? {};
+  const tablesByAdvice = new Map<string, string[]>();
+  for (const { table, rows, seconds, reason, cure } of scans) {
+    const advice = `${reason} ${cure}`;
+    const cost = `${table} (${counted(rows, 'row')}, ${formatSeconds(seconds)})`;
+    tablesByAdvice.set(advice, [...(tablesByAdvice.get(advice) ?? []), cost]);
+  }
+  const more = scanCount - scans.length;
+  return [
+    ...Array.from(tablesByAdvice, ([advice, tables]) => `It would read all of ${tables.join(', ')}. ${advice}`),
+    ...(more > 0 ? [`It would also read all of ${counted(more, 'smaller table')}.`] : []),
+  ];
+}

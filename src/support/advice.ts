@@ -179,6 +179,7 @@ type MessageField =
   | 'warnings'
   | 'blockers'
   | 'assumptions'
+  | 'cure'
   | 'fallback'
   | 'consequence';
 type AsMessages<Field> = Field extends string ? Message : Field extends string[] ? Message[] : Field;

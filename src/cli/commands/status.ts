@@ -1,6 +1,6 @@
 import type { MigrationsApi } from '../../model/api.js';
 import type { MigrationStatus } from '../../model/status-schema.js';
-import { describeScan, describeWriteStop } from '../../presentation/sentences.js';
+import { describeExpectedScans, describeScan, describeWriteStop } from '../../presentation/sentences.js';
 import { copyTable, cyclesTable } from '../../presentation/tables.js';
 import { UsageError } from '../../support/errors.js';
 import { type CommandDefinition, type Context, EXIT } from '../context/context.js';
@@ -77,6 +77,7 @@ async function printOne(context: Context, api: MigrationsApi, id: string): Promi
     ...describeWatchers(found),
     ...describeCurrency(found),
     ...describeWriteStop(found),
+    ...describeExpectedScans(found),
     ...(verification
       ? [`${verdictOf(verification)} (${verification.finishedAt})`, ...describeGaps(verification, found.error)]
       : []),

@@ -11,6 +11,7 @@ import { counted, formatCount } from '../../presentation/format.js';
 import {
   describeAllowances,
   describeBasis,
+  describeExpectedScans,
   describeExpiredRows,
   describeScan,
   describeWriteStop,
@@ -44,7 +45,7 @@ export function describeCycle(cycle: Cycle, status: MigrationStatus): string[] {
     ...describeReading(cycle),
     ...cycle.problems.filter((problem) => !status.error?.includes(problem)),
     ...describeCurrency(status),
-    ...(status.watchers ? describeWriteStop(status) : []),
+    ...(status.watchers ? [...describeWriteStop(status), ...describeExpectedScans(status)] : []),
   ];
 }
 

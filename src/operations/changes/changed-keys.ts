@@ -2,7 +2,7 @@ import { joinValues, splitValues } from '../../cql/bytes.js';
 import { sliceHolding } from '../../cql/ring.js';
 import type { PartitionChange, RowSlice } from '../../cql/rows/partition-change.js';
 import type { Session } from '../../cql/session.js';
-import type { KeyedTable } from '../../model/changes.js';
+import { type KeyedTable, SCAN_REASONS } from '../../model/changes.js';
 import type { TablePlan } from '../../model/plan.js';
 import { RowFilter } from '../../rows/shaping/row-filter.js';
 import { RowSet } from '../../store/row-set.js';
@@ -17,7 +17,7 @@ export const MOST_KEYS_IN_A_RANGE = 50_000;
 const CONCURRENT_WRITES = 16;
 const OVERHEAD_BYTES = 80;
 
-export function mostKeysFor({ ranges }: TablePlan, rows: number): number {
+export function mostKeysFor({ ranges }: Pick<TablePlan, 'ranges'>, rows: number): number {
   return Math.min(Math.max(ALWAYS_BY_KEY, rows / ROWS_FOR_A_KEY), ranges * MOST_KEYS_IN_A_RANGE);
 }
 
@@ -71,7 +71,7 @@ export class ChangedKeys {
     if (this.gap !== undefined) return;
     for (const change of changes) this.addOne(change);
     if (this.listed.partitions + this.pending.size > mostKeysFor(this.subject.table, this.subject.rows))
-      this.giveUp('So much of it has changed that a scan is cheaper');
+      this.giveUp(SCAN_REASONS.cheaper);
   }
 
   giveUp(gap: string): void {

@@ -4,6 +4,7 @@ import { isKey } from '../../cql/schema.js';
 import { isCounter } from '../../cql/types.js';
 import type { Round } from '../../model/changes.js';
 import type { TablePlan } from '../../model/plan.js';
+import { Shaper } from '../../rows/shaping/shaper.js';
 
 // Each node notes its own time for a truncation, and any of them may be the one that is asked.
 const TRUNCATION_SKEW_MS = 600_000;
@@ -43,4 +44,9 @@ function whyExpiryMatters({ columns, conditions, shape }: TablePlan): string | u
   if (shape.columns || shape.excludeColumns?.length) return 'columns that are left out';
   const hidesTtls = values.some(({ timed, refused, type }) => (!timed || refused === 'ttl') && !isCounter(type));
   return hidesTtls || values.length === 0 ? 'cells or rows whose TTL the source does not give' : undefined;
+}
+
+/** A partition can be compared as a whole only where it is one on both sides, in the same order. */
+export function objectionToRecheck(table: TablePlan): string | undefined {
+  return new Shaper(table).keepsOrder ? undefined : 'Its copy has another key or another order';
 }

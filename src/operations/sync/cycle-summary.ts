@@ -1,18 +1,19 @@
 import { type Board, failuresByTable, totalsOf } from '../../lanes/board.js';
 import { bareRowsOf } from '../../model/bare-rows.js';
 import type { Plan } from '../../model/plan.js';
-import { explainOutOfSync, type MigrationRecord } from '../../model/record.js';
+import { explainOutOfSync, type MigrationRecord, noteTimings } from '../../model/record.js';
 import type { OpenCycle, Outcome } from '../../model/run.js';
 import type { Cycle } from '../../model/status-schema.js';
 import { sumCounts, type Tally, withoutZeros } from '../../model/tally.js';
 import { type Advised, joinMessages } from '../../support/advice.js';
 import { sumOf } from '../../support/sum.js';
-import { describeScans, noteOutlook } from '../changes/reading.js';
+import { describeScans } from '../changes/reading.js';
 import { finishStage, inTurn, nameAt, type Transition } from '../common/operation.js';
 import { hasChanges } from './scan.js';
 
 const CYCLES_KEPT = 20;
-const FEWEST_PARTITIONS_TO_TIME = 500;
+// Up to the first, a keyed cycle shows what any cycle costs. From the second on, it shows what a partition does.
+const PARTITIONS_TO_TIME = { few: 50, many: 500 };
 
 type Changes = Omit<Cycle['tables'][number], 'name'>;
 
@@ -98,11 +99,13 @@ function enterCycle(cycle: Advised<Cycle>): Transition {
 }
 
 function noteTiming(record: MigrationRecord, cycle: Advised<Cycle>, isAnyKeyed: boolean): void {
-  const { durationSeconds, changedPartitions = 0, scans = [] } = cycle;
+  const { durationSeconds, changedPartitions: partitions = 0, rowsRead: rows = 0, scans = [] } = cycle;
   const seconds = Math.max(0, durationSeconds - (record.changes?.latest?.seconds ?? 0));
-  if (!isAnyKeyed) record.timings = { ...record.timings, scanSeconds: seconds };
-  else if (scans.length === 0 && changedPartitions >= FEWEST_PARTITIONS_TO_TIME)
-    record.timings = { ...record.timings, secondsPerPartition: seconds / changedPartitions };
+  if (!isAnyKeyed) noteTimings(record, { scanSeconds: seconds });
+  if (!isAnyKeyed || scans.length > 0 || cycle.dryRun) return;
+  if (partitions >= PARTITIONS_TO_TIME.many) noteTimings(record, { keyedCycle: { seconds, partitions, rows } });
+  else if (partitions <= PARTITIONS_TO_TIME.few && rows < PARTITIONS_TO_TIME.many)
+    noteTimings(record, { smallCycleSeconds: seconds });
 }
 
 export function outcomeOfCycle({ complete, rowsRejected, problems }: Advised<Cycle>): Outcome {
@@ -110,7 +113,7 @@ export function outcomeOfCycle({ complete, rowsRejected, problems }: Advised<Cyc
 }
 
 /** Moves on the mark of each table that a cycle has carried over whole. The others are read again from their old one. */
-function markSynced({ reading, options, isPartial }: OpenCycle, plan: Plan, scan: Board, apply?: Board): Transition {
+function markSynced({ reading, options }: OpenCycle, plan: Plan, scan: Board, apply?: Board): Transition {
   const failed = new Set([scan, apply].flatMap((board) => (board ? [...failuresByTable(board).keys()] : [])));
   return ({ changes }) => {
     if (!reading || !changes || options.dryRun) return;
@@ -126,11 +129,7 @@ function markSynced({ reading, options, isPartial }: OpenCycle, plan: Plan, scan
 
       const round = isCarriedOver ? reading.round : changes.synced[name]?.round;
       if (round !== undefined) changes.synced[name] = { round, rows };
-      const verified = changes.verified[name];
-      if (verified && isCarriedOver)
-        verified.partitions += keyed?.partitions ?? found.inserts + found.updates + found.deletes;
     }
-    if (!isPartial) noteOutlook(changes, plan, reading);
   };
 }
 

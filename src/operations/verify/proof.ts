@@ -20,7 +20,7 @@ import { advise, command, commandLine, distinct, type Message, runCommand } from
 import { sumOf } from '../../support/sum.js';
 import type { Target } from '../../targets/common/target.js';
 import { mostKeysFor } from '../changes/changed-keys.js';
-import { describeScans, noteOutlook } from '../changes/reading.js';
+import { describeScans } from '../changes/reading.js';
 import { type RunContext, readPlan, type Transition } from '../common/operation.js';
 import { type Drift, findDrift } from '../plan/drift.js';
 import { checkClusters } from '../plan/pins.js';
@@ -243,8 +243,7 @@ export function markVerified(
       const own = { startedAt: report.startedAt!, finishedAt: report.finishedAt, rowsCompared: result.rowsCompared };
       const basis = reading.keyed[position]?.basis ?? own;
       const tolerance = report.expiryToleranceSeconds!;
-      changes.verified[name] = { round: reading.round, rows, basis, tolerance, differences, partitions: differences };
+      changes.verified[name] = { round: reading.round, rows, basis, tolerance, differences };
     }
-    if (reading) noteOutlook(changes, plan, reading);
   };
 }

@@ -5,7 +5,14 @@
 import { displayName } from '../../cql/schema.js';
 import { type Board, failuresByTable } from '../../lanes/board.js';
 import type { Plan } from '../../model/plan.js';
-import { addAlerts, type MigrationRecord, maxDeletePercentOf, noteLostRows, noteVerified } from '../../model/record.js';
+import {
+  addAlerts,
+  type MigrationRecord,
+  maxDeletePercentOf,
+  noteLostRows,
+  noteTimings,
+  noteVerified,
+} from '../../model/record.js';
 import type { OpenVerification, Outcome, Pass, RunRequest, Stage } from '../../model/run.js';
 import { isAbandoning, passesOf, storedAs } from '../../model/run.js';
 import type { VerifyOptions } from '../../model/spec.js';
@@ -127,6 +134,7 @@ async function openVerification(
   const startedAt = new Date().toISOString();
   const plan = await readPlan(context);
   const drift = await findDrift(context, plan);
+  const schemaSeconds = (Date.now() - Date.parse(startedAt)) / 1000;
   const skips = haltedTables(drift);
   const tolerance = options.expiryTolerance ?? expiryToleranceOf(context.record);
   const request = { purpose: 'recheck' as const, skips, tolerance, mayReuseRound: followsCycle };
@@ -138,6 +146,7 @@ async function openVerification(
   const takesDigests = plan.tables.some((table, position) => methodOf(open, table, position) === BY_DIGESTS);
   return (record) => {
     planned?.note(record);
+    noteTimings(record, { schemaSeconds });
     const verifyPass = openPass(record, takesDigests ? 'digest' : 'verify', skips).number;
     record.run.progress.verification = { ...open, verifyPass };
     addAlerts(
@@ -290,7 +299,8 @@ async function conclude(
 }
 
 function noteTiming(record: MigrationRecord, { startedAt, finishedAt }: Advised<VerifyReport>): void {
-  record.timings = { ...record.timings, verifySeconds: (Date.parse(finishedAt) - Date.parse(startedAt!)) / 1000 };
+  const seconds = (Date.parse(finishedAt) - Date.parse(startedAt!)) / 1000;
+  noteTimings(record, { verifySeconds: Math.max(0, seconds - (record.changes?.latest?.seconds ?? 0)) });
 }
 
 function closeVerification(record: MigrationRecord): void {

@@ -76,7 +76,8 @@ export class ClusterSource implements Source {
         `The source's ${partitioner} cannot be split into token ranges, so each table is read in one serial scan.`,
       );
     const ranges = ring === 'unsplittable' ? 1 : sample ? rangesFor(sample, lanes) : 2 * lanes;
-    const plan = { ...mapping, ring, ranges, estimatedRows: sample?.scannedRows ?? 0, sharesOrder };
+    const { scannedRows: estimatedRows = 0, partitionRows, largePartitions } = sample ?? {};
+    const plan = { ...mapping, ring, ranges, estimatedRows, partitionRows, largePartitions, sharesOrder };
     return { plan, sample: sample ?? unsampled({ rows: 0, bytes: 0, requestUnits: 0 }), warnings };
   }
 

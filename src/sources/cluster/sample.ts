@@ -56,7 +56,7 @@ export async function sampleTable(
     const read = sumOf(ranges, (sampled) => sampled.total[amount]);
     sample[amount] = Math.max(sample[amount], Math.round((read / begun) * partitions));
   }
-  return { ...sample, isLowerBound: true };
+  return { ...sample, isLowerBound: true, largePartitions: Math.ceil(partitions) };
 }
 
 /** A rough estimate from the table's first few rows. Undefined where those lie in too few partitions to tell. */
@@ -101,12 +101,14 @@ function summarise(ranges: SampledRange[]): TableSample {
   const largest = { ...ranges[0]!.largest };
   for (const measure of Object.keys(largest) as (keyof typeof largest)[])
     largest[measure] = Math.max(...ranges.map((sampled) => sampled.largest[measure]));
+  const sampledRows = sum((sampled) => sampled.total.scannedRows);
   const exact = ranges.every((sampled) => sampled.hasEnded);
   return {
     ...estimate,
     exact,
     largest,
-    sampledRows: sum((sampled) => sampled.total.scannedRows),
+    sampledRows,
+    partitionRows: Math.ceil(sampledRows / (sum((sampled) => sampled.partitionsBegun) || 1)),
     hasUnknownExpiry: ranges.some((sampled) => sampled.hasUnknownExpiry),
     hasBareRows: ranges.some((sampled) => sampled.hasBareRows),
     anyRow: ranges.find((sampled) => sampled.anyRow)?.anyRow,

@@ -37,6 +37,9 @@ export interface TableSample {
   /** True when the partitions are too large for the sample to tell their size. */
   isLowerBound?: boolean;
   sampledRows: number;
+  /** The rows of a sampled partition, on average. Where that is a lower bound, about how many partitions there are. */
+  partitionRows?: number;
+  largePartitions?: number;
   /** Estimates for the whole table. `scannedRows` includes those that a filter leaves out. */
   scannedRows: number;
   rows: number;

@@ -6,6 +6,7 @@ import { displayName } from '../../../cql/schema.js';
 import { canExpire } from '../../../model/bare-rows.js';
 import type { CrossCheck, Reading } from '../../../model/changes.js';
 import type { Plan } from '../../../model/plan.js';
+import { noteTimings } from '../../../model/record.js';
 import { sumCounts } from '../../../model/tally.js';
 import { Shaper } from '../../../rows/shaping/shaper.js';
 import { RowSet } from '../../../store/row-set.js';
@@ -57,7 +58,11 @@ export async function planCheckedReading(
   const wasTruncated = await readTargetTruncations((await context.sides()).target.session);
   // Where the target does not record truncations, only its sample shows that a table was emptied.
   const positions = wasTruncated ? shuffled(candidates).slice(0, MOST_TABLES) : candidates;
-  const drawing = drawSamples(context, plan, positions, request.tolerance);
+  const startedAt = Date.now();
+  let crossCheckSeconds = 0;
+  const drawing = drawSamples(context, plan, positions, request.tolerance).finally(() => {
+    crossCheckSeconds = (Date.now() - startedAt) / 1000;
+  });
   // Beside a writer the round has to follow the sample. It then reports every change that the sample has seen.
   if (!request.mayReuseRound) await drawing;
   const [samples, planned] = await Promise.all([drawing, planReading(context, request)]);
@@ -84,6 +89,7 @@ export async function planCheckedReading(
     crossCheck,
     note(record) {
       planned.note(record);
+      noteTimings(record, { crossCheckSeconds });
       for (const [position, failure] of failed) {
         const name = nameAt(plan, position);
         if (failure !== 'unreadable') delete record.changes?.verified[name];
