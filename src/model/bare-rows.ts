@@ -12,6 +12,8 @@ import type { Counts } from './tally.js';
 export interface BareRows {
   /** The tables that have any, and when all of them were last given their TTL. */
   writtenAt: Record<string, string>;
+  /** The same for rows that have only collections, whose TTL a source before 5.0 does not give. */
+  guessedAt?: Record<string, string>;
   /** When the user last changed a table's TTL for them. */
   ttlChangedAt?: Record<string, string>;
   /** The tables in which cells with TTLs were seen, so that their bare rows may well expire too. */
@@ -63,17 +65,22 @@ export function isRenewalDue(record: Known, table: TablePlan): boolean {
   if (hasEarlierTtls(record, table)) return true;
   const ttl = table.shape.ttl === undefined ? bareRowTtlOf(record, table) : undefined;
   const writtenAt = bareRowsOf(record).writtenAt[displayName(table.source)];
-  return ttl !== undefined && writtenAt !== undefined && Date.now() - Date.parse(writtenAt) > (ttl * 1000) / 2;
+  return ttl !== undefined && writtenAt !== undefined && Date.now() > halfRunAt(writtenAt, ttl);
+}
+
+export function halfRunAt(writtenAt: string, ttlSeconds: number): number {
+  return Date.parse(writtenAt) + (ttlSeconds * 1000) / 2;
 }
 
 /** Enters what a pass has seen in the pages that it staged. `totals` are by the tables' positions. */
 export function noteStagedRows(record: MigrationRecord, plan: Plan, totals: Counts[]): void {
-  const { writtenAt, withTtls, ...others } = bareRowsOf(record);
-  const known = { ...others, writtenAt: { ...writtenAt } };
+  const { writtenAt, guessedAt, withTtls, ...others } = bareRowsOf(record);
+  const known = { ...others, writtenAt: { ...writtenAt }, guessedAt: { ...guessedAt } };
   const expiring = new Set(withTtls);
-  for (const [position, { pagesWithBareRows, pagesWithTtls }] of totals.entries()) {
+  for (const [position, { pagesWithBareRows, pagesWithGuessedTtls, pagesWithTtls }] of totals.entries()) {
     const name = displayName(plan.tables[position]!.source);
     if (pagesWithBareRows) known.writtenAt[name] ??= record.createdAt;
+    if (pagesWithGuessedTtls) known.guessedAt[name] ??= record.createdAt;
     if (pagesWithTtls) expiring.add(name);
   }
   record.bareRows = { ...known, withTtls: [...expiring] };

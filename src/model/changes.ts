@@ -33,6 +33,8 @@ export interface RoundTable {
   /** Changes with whatever alters rows without a write. */
   signature: string;
   hasTtls?: boolean;
+  /** Set where all that the nodes hold of it expires. */
+  longestTtl?: number;
   /** Whether any watcher reports it by its rows. */
   isWide?: boolean;
   /** Why its changes are not all known. */
@@ -46,6 +48,8 @@ export interface Mark {
   round: number;
   /** About how many rows it has, for the delete guard. */
   rows: number;
+  /** True when each row with a made-up TTL got that after the source last wrote the row. */
+  isRenewed?: boolean;
 }
 
 export interface VerifiedMark extends Mark {
@@ -103,8 +107,9 @@ export interface KeyedTable {
   changedRows?: number;
   /** The ranges that have any, as a RowSet. */
   ranges: string;
-  /** Of the mark that they have changed since. */
+  /** These two are of the mark that they have changed since. */
   rows: number;
+  isRenewed?: boolean;
   /** The full verification that this mark goes back to, if it is a verification's. */
   basis?: VerifiedMark['basis'];
 }

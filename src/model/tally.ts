@@ -10,6 +10,7 @@ const COUNTERS = [
   'rowsExpired',
   'bytesRead',
   'pagesWithBareRows',
+  'pagesWithGuessedTtls',
   'pagesWithTtls',
   // Requests
   'requestUnits',

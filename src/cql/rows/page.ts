@@ -144,11 +144,20 @@ export function hasTtl({ bytes, offsets, layout }: RowPage, index: number): bool
 
 /** Whether a raw row is a key with no cell of its own, without decoding it. */
 export function isBareRow(page: RowPage, index: number): boolean {
+  return lacksCells(page, index, false);
+}
+
+/** Whether a raw row has no cell whose times the server gives. */
+export function isUntimedRow(page: RowPage, index: number): boolean {
+  return lacksCells(page, index, true);
+}
+
+function lacksCells(page: RowPage, index: number, timedOnly: boolean): boolean {
   const { bytes, offsets, layout } = page;
   let offset = skipValues(bytes, offsets[index]!, layout.keyCount);
-  for (const { kind } of layout.valueColumns) {
+  for (const { kind, timed } of layout.valueColumns) {
     const length = lengthAt(bytes, offset);
-    if (length >= 0 && kind === 'regular') return false;
+    if (length >= 0 && kind === 'regular' && (timed || !timedOnly)) return false;
     offset += length > 0 ? 4 + length : 4;
   }
   return !page.isStatic(index);

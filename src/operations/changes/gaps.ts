@@ -1,7 +1,6 @@
 // What makes a table's changes unknown although every watcher has reported. Each gives the reason for a scan.
 
 import { isKey } from '../../cql/schema.js';
-import { isCounter } from '../../cql/types.js';
 import type { Round } from '../../model/changes.js';
 import type { TablePlan } from '../../model/plan.js';
 import { Shaper } from '../../rows/shaping/shaper.js';
@@ -40,10 +39,7 @@ function whyExpiryMatters({ columns, conditions, shape }: TablePlan): string | u
   const values = columns.filter((column) => !isKey(column));
   const filtersValues = conditions.some(({ column }) => values.some(({ name }) => name === column));
   if (filtersValues || shape.writtenBetween) return 'a filter on its cells';
-  if (shape.ttl !== undefined) return 'a fixed TTL';
-  if (shape.columns || shape.excludeColumns?.length) return 'columns that are left out';
-  const hidesTtls = values.some(({ timed, refused, type }) => (!timed || refused === 'ttl') && !isCounter(type));
-  return hidesTtls || values.length === 0 ? 'cells or rows whose TTL the source does not give' : undefined;
+  return shape.ttl === undefined ? undefined : 'a fixed TTL';
 }
 
 /** A partition can be compared as a whole only where it is one on both sides, in the same order. */

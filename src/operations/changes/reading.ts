@@ -10,6 +10,7 @@ import { askRound } from './ask-round.js';
 import { gapAt, objectionToRecheck } from './gaps.js';
 import { gatherChanges, type Question } from './gather.js';
 import { type LostMark, noteRound } from './outlook.js';
+import { RENEWAL_REASON, scanIsDueAt } from './renewals.js';
 
 export interface ReadingRequest {
   purpose: Reading['purpose'];
@@ -68,14 +69,26 @@ export async function planReading(context: RunContext, request: ReadingRequest):
         lost.push({ kind, name, reason: answer });
       } else {
         const basis = purpose === 'recheck' ? record.changes.verified[name]!.basis : undefined;
-        reading.keyed[position] = { ...answer, basis };
+        reading.keyed[position] = { ...answer, basis, isRenewed: record.changes[kind][name]!.isRenewed };
         delete reading.scanned[position];
       }
     }
     open = open.filter((position) => !reading.keyed[position]);
   }
   for (const position of open) reading.scanned[position] ??= NO_MARK[purpose];
+  if (purpose === 'cycle') scanForRenewals(record, plan, round, reading);
   return { reading, note: await noteRound(context, plan, round, lost) };
+}
+
+function scanForRenewals(record: Readonly<MigrationRecord>, plan: Plan, round: Round, reading: Reading): void {
+  for (const position of Object.keys(reading.keyed).map(Number)) {
+    const table = plan.tables[position]!;
+    const { longestTtl } = round.tables[displayName(table.source)]!;
+    const dueAt = scanIsDueAt(record, table, { isRenewed: reading.keyed[position]!.isRenewed, longestTtl });
+    if (dueAt === undefined || dueAt > Date.now()) continue;
+    delete reading.keyed[position];
+    reading.scanned[position] = RENEWAL_REASON;
+  }
 }
 
 function questionFor(changes: Changes, kind: MarkKind, plan: Plan, position: number): Question[] {

@@ -1,5 +1,5 @@
 import { recyclePage } from '../../cql/reading/scan.js';
-import { hasTtl, isBareRow, type RowPage } from '../../cql/rows/page.js';
+import { hasTtl, isBareRow, isUntimedRow, type RowPage } from '../../cql/rows/page.js';
 import { displayName } from '../../cql/schema.js';
 import { type MigrationFiles, newChunkKey, type RangeRef, type Rejections } from '../../documents/migration-files.js';
 import { partName } from '../../lanes/parts.js';
@@ -41,7 +41,7 @@ export class Staging {
    */
   async stage(pages: SourcePage[], position: number, release?: (page: RowPage) => void): Promise<StagedChunk> {
     const unreadable = pages.flatMap((page) => page.unreadable ?? []);
-    const counts = countsOf(pages, unreadable.length);
+    const counts = countsOf(pages, unreadable.length, this.task.shaper.inventor.guessedTtl !== undefined);
     const rowPages = pages.map(({ page }) => page);
     const bounds = this.pass === COPY_PASS ? clusteringBoundsOf(rowPages) : undefined;
     const bytes = encodeChunk({ pages: rowPages }, CHUNKS);
@@ -124,7 +124,7 @@ export class Staging {
   }
 }
 
-function countsOf(pages: SourcePage[], rowsRejected: number): Counts {
+function countsOf(pages: SourcePage[], rowsRejected: number, guessesTtls: boolean): Counts {
   const rowsFiltered = sumOf(pages, (page) => page.filtered);
   return {
     rowsRead: sumOf(pages, ({ page }) => page.countedRows()) + rowsFiltered + rowsRejected,
@@ -132,6 +132,7 @@ function countsOf(pages: SourcePage[], rowsRejected: number): Counts {
     rowsFiltered,
     rowsRejected,
     pagesWithBareRows: pages.filter(({ page }) => hasRowThat(isBareRow, page, 1)).length,
+    pagesWithGuessedTtls: pages.filter(({ page }) => guessesTtls && hasRowThat(isUntimedRow, page, 1)).length,
     pagesWithTtls: pages.filter(({ page }) => hasRowThat(hasTtl, page, Math.ceil(page.count / ROWS_ASKED_FOR_TTLS)))
       .length,
   };

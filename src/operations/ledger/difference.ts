@@ -17,7 +17,7 @@ export interface Translation {
   policy: TimePolicy;
   /** What the target is known not to be able to do, by now. */
   lacked(): Ability[];
-  /** True in a cycle that writes every bare row again, with a fresh TTL. */
+  /** True in a cycle that writes each bare row that it reads again, with a fresh TTL. */
   renewsBareRows: boolean;
   /** True when that is another TTL than the rows may have. */
   replacesBareTtls: boolean;
@@ -86,7 +86,7 @@ export class Difference {
     // A guessed TTL counts from each reading, so it is renewed when half has run, and not at every cycle.
     const { guessedTtl } = shaper.inventor;
     if (guessedTtl && [this.previous, wanted].every((row) => row && shaper.inventor.hasOnlyUntimed(row))) {
-      const lenient = deltaWithin(guessedTtl / 2);
+      const lenient = deltaWithin(this.translation.renewsBareRows ? EXPIRY_TOLERANCE_SECONDS : guessedTtl / 2);
       if (!lenient.change) return lenient;
       if (!deltaWithin(Number.POSITIVE_INFINITY).change) return { ...lenient, isRenewal: true };
     }

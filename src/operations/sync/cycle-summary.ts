@@ -8,6 +8,7 @@ import { sumCounts, type Tally, withoutZeros } from '../../model/tally.js';
 import { type Advised, joinMessages } from '../../support/advice.js';
 import { sumOf } from '../../support/sum.js';
 import { describeScans } from '../changes/reading.js';
+import { hasMadeUpTtls } from '../changes/renewals.js';
 import { finishStage, inTurn, nameAt, type Transition } from '../common/operation.js';
 import { hasChanges } from './scan.js';
 
@@ -113,9 +114,12 @@ export function outcomeOfCycle({ complete, rowsRejected, problems }: Advised<Cyc
 }
 
 /** Moves on the mark of each table that a cycle has carried over whole. The others are read again from their old one. */
-function markSynced({ reading, options }: OpenCycle, plan: Plan, scan: Board, apply?: Board): Transition {
+function markSynced(open: OpenCycle, plan: Plan, scan: Board, apply?: Board): Transition {
+  const { reading, options } = open;
+  const renewed = new Set(renewedBy(open, scan, apply));
   const failed = new Set([scan, apply].flatMap((board) => (board ? [...failuresByTable(board).keys()] : [])));
-  return ({ changes }) => {
+  return (record) => {
+    const { changes } = record;
     if (!reading || !changes || options.dryRun) return;
     for (const position of Object.keys({ ...reading.keyed, ...reading.scanned }).map(Number)) {
       if (failed.has(position)) continue;
@@ -127,26 +131,30 @@ function markSynced({ reading, options }: OpenCycle, plan: Plan, scan: Board, ap
       const isApplied = Boolean(applied?.ranges) && written.rowsRejected + written.deletesHeld === 0;
       const isCarriedOver = hasChanges(found) ? isApplied : found.deletesHeld === 0;
 
-      const round = isCarriedOver ? reading.round : changes.synced[name]?.round;
-      if (round !== undefined) changes.synced[name] = { round, rows };
+      const isRenewed = keyed
+        ? keyed.isRenewed
+        : renewed.has(position) || !hasMadeUpTtls(record, plan.tables[position]!);
+      const mark = isCarriedOver ? { round: reading.round, isRenewed } : changes.synced[name];
+      if (mark) changes.synced[name] = { ...mark, rows };
     }
   };
 }
 
-function noteRenewed(
-  { renews = [], options, startedAt }: OpenCycle,
-  plan: Plan,
-  scan: Board,
-  apply?: Board,
-): Transition {
+/** The positions of the tables in which a scan has renewed every made-up TTL. */
+function renewedBy({ renews = [], options, reading }: OpenCycle, scan: Board, apply?: Board): number[] {
   const failed = failuresByTable(scan);
-  const isRenewed = (position: number): boolean => {
+  return renews.filter((position) => {
     const applied = apply?.tables[position];
-    if (failed.has(position)) return false;
+    if (options.dryRun || failed.has(position) || reading?.keyed[position]) return false;
     return applied?.ranges ? !applied.totals.rowsRejected : !scan.tables[position]!.totals.renewals;
-  };
+  });
+}
+
+function noteRenewed(open: OpenCycle, plan: Plan, scan: Board, apply?: Board): Transition {
+  const names = renewedBy(open, scan, apply).map((position) => nameAt(plan, position));
   return ({ bareRows }) => {
-    if (options.dryRun) return;
-    for (const position of renews.filter(isRenewed)) bareRows!.writtenAt[nameAt(plan, position)] = startedAt;
+    for (const times of [bareRows?.writtenAt, bareRows?.guessedAt]) {
+      for (const name of names) if (times?.[name] !== undefined) times[name] = open.startedAt;
+    }
   };
 }

@@ -1,8 +1,8 @@
 // A cycle is a scan, which stages the source and counts its changes, and then an apply, which writes them.
 
 import type { Board } from '../../lanes/board.js';
-import { isRenewalDue, noteStagedRows } from '../../model/bare-rows.js';
-import type { Plan, TablePlan } from '../../model/plan.js';
+import { noteStagedRows } from '../../model/bare-rows.js';
+import type { Plan } from '../../model/plan.js';
 import { addAlerts, addWarnings, maxDeletePercentOf, noteLostRows } from '../../model/record.js';
 import { isAbandoning, type OpenCycle, type Pass, type RunRequest, storedAs } from '../../model/run.js';
 import type { SyncOptions } from '../../model/spec.js';
@@ -12,6 +12,7 @@ import type { RewriteState, ScanState } from '../../model/unit.js';
 import { type Advised, advise, runCommand } from '../../support/advice.js';
 import { UsageError } from '../../support/errors.js';
 import { planReading } from '../changes/reading.js';
+import { renewsRows } from '../changes/renewals.js';
 import { guardDeletes } from '../common/delete-guard.js';
 import type { Operation, RunContext, StageRun, Stages, Transition } from '../common/operation.js';
 import { allBut, endWith, inTurn, nameAt, readPlan, takeFinished } from '../common/operation.js';
@@ -73,10 +74,9 @@ async function openCycle(context: RunContext, options: SyncOptions, only?: numbe
   const skips = [...haltedTables(drift), ...(only ? allBut(plan, only) : [])];
   const scansAll = options.full ? 'A full scan was asked for' : undefined;
   const { reading, note } = await planReading(context, { purpose: 'cycle', skips, scansAll });
-  // A sync by key sees too few of a table's rows to renew them all.
-  const isRenewed = (table: TablePlan, position: number): boolean =>
-    !skips.includes(position) && !reading?.keyed[position] && isRenewalDue(context.record, table);
-  const renews = [...plan.tables.keys()].filter((position) => isRenewed(plan.tables[position]!, position));
+  const renews = [...plan.tables.keys()].filter(
+    (position) => !skips.includes(position) && renewsRows(context.record, plan.tables[position]!, position, reading),
+  );
   return (record) => {
     note(record);
     const scanPass = openPass(record, 'scan', skips).number;
