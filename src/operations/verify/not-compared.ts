@@ -70,6 +70,14 @@ export async function describeEarlierProof(
     notes.push(
       `In ${expiring.join(', ')}, rows that expiry alone has since left with a key and no cell. Such a row may be on one side only.`,
     );
+  const guessed = keyed.flatMap(([position]) => {
+    const { source, columns } = plan.tables[Number(position)]!;
+    return columns.some(hidesTimes) && expiring.includes(displayName(source)) ? [displayName(source)] : [];
+  });
+  if (guessed.length > 0)
+    notes.push(
+      `In ${guessed.join(', ')}, elements of collections that expiry alone has since removed from one side. The source does not give their TTLs.`,
+    );
   return notes;
 }
 
@@ -78,7 +86,7 @@ function describeBareRowTtls(record: Readonly<MigrationRecord>, table: TablePlan
   if (!(name in bareRowsOf(record).writtenAt)) return [];
   const given = describeTtl(bareRowTtlOf(record, table));
   const earlier = hasEarlierTtls(record, table)
-    ? ' Those that it wrote before that was set keep what they got, until a sync scans the table.'
+    ? ' Those that it wrote before that was set keep what they got, until the next sync.'
     : '';
   return [
     `The TTLs of the rows with no cell in ${name}, which CQL does not give. cqlferry writes such rows with ${given}.${earlier}`,
@@ -98,8 +106,11 @@ function describeShape({ source, shape }: TablePlan): string[] {
   return notes;
 }
 
+function hidesTimes(column: LayoutColumn): boolean {
+  return !column.timed && !isKey(column) && !isCounter(column.type);
+}
+
 async function describeHiddenTimes(table: TablePlan, target: Target, lacked: Ability[]): Promise<string[]> {
-  const hidesTimes = (column: LayoutColumn): boolean => !column.timed && !isKey(column) && !isCounter(column.type);
   // A table that has gone from the target is named among the gaps.
   const onTarget = await detectTargetTimes(target.session, table, lacked).catch((error: unknown) => {
     if (error instanceof CqlError && error.isPermanent) return [];
