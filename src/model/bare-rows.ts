@@ -53,23 +53,23 @@ export function noteTtlChanged(record: MigrationRecord, name: string): void {
 }
 
 /** True while the target may have bare rows from before their TTL was changed. */
-export function hasEarlierTtls(record: Known, table: TablePlan): boolean {
+export function hasEarlierTtls(record: Known, name: string): boolean {
   const { writtenAt, ttlChangedAt } = bareRowsOf(record);
-  const name = displayName(table.source);
   const [written, changed] = [writtenAt[name], ttlChangedAt?.[name]];
   return written !== undefined && changed !== undefined && changed > written;
 }
 
 /** The source may keep a bare row for longer than the TTL that was made up, so that is renewed when half has run. */
 export function isRenewalDue(record: Known, table: TablePlan): boolean {
-  if (hasEarlierTtls(record, table)) return true;
+  const name = displayName(table.source);
+  if (hasEarlierTtls(record, name)) return true;
   const ttl = table.shape.ttl === undefined ? bareRowTtlOf(record, table) : undefined;
-  const writtenAt = bareRowsOf(record).writtenAt[displayName(table.source)];
-  return ttl !== undefined && writtenAt !== undefined && Date.now() > halfRunAt(writtenAt, ttl);
+  const writtenAt = bareRowsOf(record).writtenAt[name];
+  return ttl !== undefined && writtenAt !== undefined && isHalfRun(writtenAt, ttl);
 }
 
-export function halfRunAt(writtenAt: string, ttlSeconds: number): number {
-  return Date.parse(writtenAt) + (ttlSeconds * 1000) / 2;
+export function isHalfRun(writtenAt: string, ttlSeconds: number): boolean {
+  return Date.now() - Date.parse(writtenAt) > (ttlSeconds * 1000) / 2;
 }
 
 /** Enters what a pass has seen in the pages that it staged. `totals` are by the tables' positions. */

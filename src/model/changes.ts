@@ -57,7 +57,7 @@ export interface VerifiedMark extends Mark {
   basis: Omit<ProofBasis, 'changedPartitions'>;
   /** Within how many seconds it took expiries for equal. */
   tolerance: number;
-  /** How many rows it found to differ. Their partitions are listed with its round. */
+  /** How many rows it found to differ. They are listed with its round. */
   differences: number;
 }
 
@@ -91,6 +91,14 @@ export interface TableOutlook {
   objection?: string;
   /** What ended its last verification's mark. */
   lapse?: string;
+  madeUpTtls?: MadeUpTtls;
+  longestTtl?: number;
+}
+
+/** In seconds: for rows with no cell, and for those that have only collections whose TTL the source does not give. */
+export interface MadeUpTtls {
+  bare?: number;
+  guessed?: number;
 }
 
 export interface RoundOutlook {
@@ -137,6 +145,7 @@ export const SCAN_REASONS = {
   unverified: 'It has no full verification since the watchers began or last had a gap',
   looser: 'Its last verification had a wider tolerance on expiries',
   cheaper: 'So much of it has changed that a scan is cheaper',
+  renewal: 'The TTLs that cqlferry made up for some of its rows have to be renewed',
 };
 
 export type MarkKind = 'synced' | 'verified';

@@ -55,6 +55,7 @@ const tablePlaceSchema = z.strictObject({
   through: logPosition.optional().describe('Every write up to here has been reported.'),
   isExact: z.boolean().describe('Whether the next flush has to start just there.'),
   hasTtls: z.boolean(),
+  longestTtl: count.optional().describe('Left out if anything in its files lives for ever.'),
   isWide: z.boolean().optional().describe('Whether its partitions are large enough to be reported by their rows.'),
   unsupported: words.optional().describe('Why its latest SSTable could not be read, where the next will be the same.'),
   seen: seenFilesSchema.optional().describe('The files that the last look found.'),
@@ -124,4 +125,10 @@ export function isSilent({ seenAt, hasLeft }: WatcherRecord): boolean {
 
 export function nameOfWatcher({ machine, node }: Pick<WatcherRecord, 'machine' | 'node'>): string {
   return `${machine} (node ${node.slice(0, 8)})`;
+}
+
+/** Of several files or nodes together. Undefined unless each is known to hold nothing that lives for ever. */
+export function longestTtlOf(parts: ({ longestTtl?: number } | undefined)[]): number | undefined {
+  const longest = parts.reduce((most, part) => Math.max(most, part?.longestTtl ?? Number.POSITIVE_INFINITY), 0);
+  return Number.isFinite(longest) ? longest : undefined;
 }

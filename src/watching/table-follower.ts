@@ -1,7 +1,7 @@
 import { UnreadableFileError, UnsupportedDataError } from '../formats/sstable/components.js';
 import { readChanges } from '../formats/sstable/read-changes.js';
 import { GAPS } from '../model/watcher-gaps.js';
-import type { TablePlace, WatchedTable } from '../model/watching.js';
+import { longestTtlOf, type TablePlace, type WatchedTable } from '../model/watching.js';
 import { sumOf } from '../support/sum.js';
 import { sleep } from '../support/time.js';
 import { lastPositionOf, type Reach, START_OF_LOG } from './coverage.js';
@@ -127,6 +127,7 @@ export class TableFollower {
       since,
       ...reach,
       hasTtls: before?.hasTtls === true || all.some(({ statistics }) => statistics?.hasTtls ?? true),
+      longestTtl: longestTtlOf(listing.live.map(({ statistics }) => statistics)),
       isWide: this.isWide(listing) || undefined,
       unsupported: gap === undefined ? unsupported : (unsupported ?? before?.unsupported),
       seen: summarize(listing, spent),

@@ -50,7 +50,7 @@ export class RunAccess extends RunReads implements UnitAccess {
       policy,
       lacked: () => this.abilities.lacked,
       renewsBareRows: record.run.progress.cycle?.renews?.includes(unit.table) ?? false,
-      replacesBareTtls: hasEarlierTtls(record, table),
+      replacesBareTtls: hasEarlierTtls(record, displayName(table.source)),
       openWriter: () => this.openWriter(policy),
       openLookup: () => this.openTarget().lookup(),
       onLift: (writetime) => findings.noteLift(unit.table, writetime),

@@ -7,6 +7,7 @@ import type { WatcherStatus } from '../../model/status-schema.js';
 import { expiryToleranceOf } from '../../model/time-policy.js';
 import { nameOfWatcher, type WatcherRecord } from '../../model/watching.js';
 import { mostKeysFor } from '../../operations/changes/changed-keys.js';
+import { needsRenewingScan } from '../../operations/changes/renewals.js';
 import { advise, type Message, runCommand } from '../../support/advice.js';
 import { countDistinct } from '../../support/distinct-count.js';
 
@@ -39,6 +40,7 @@ export interface ExpectedRead {
 
 const CURES = {
   verify: advise`While the application still writes, ${runCommand('verify')}.`,
+  sync: advise`While the application still writes, ${runCommand('sync')}.`,
   watcher: 'See that every node has a watcher that reports.',
   format: 'Let the table use an SSTable format that watchers can read, or allow for the time.',
   none: 'Watchers cannot spare it that, so allow for the time, or cut over under dual writes.',
@@ -83,7 +85,11 @@ export class ExpectedReads {
     const unverified = { reason: table.lapse ?? SCAN_REASONS.unverified, cure: CURES.verify };
     const sinceVerified = verified ? this.since(verified, table, verified.differences) : unverified;
     const sinceSynced = synced && this.since(synced, table);
-    const cycle = sinceSynced && !isFullRead(sinceSynced) ? sinceSynced : sinceVerified;
+    const isFromSync = sinceSynced !== undefined && !isFullRead(sinceSynced);
+    const evidence = { isRenewed: isFromSync && synced!.isRenewed, longestTtl: table.longestTtl };
+    const byKey = isFromSync ? sinceSynced : sinceVerified;
+    const isRenewalDue = needsRenewingScan(this.record, name, table.madeUpTtls, evidence);
+    const cycle = isRenewalDue ? { reason: SCAN_REASONS.renewal, cure: CURES.sync } : byKey;
     if (table.objection) return { ...size, cycle, comparison: { reason: table.objection, cure: CURES.none } };
     const isLooser = verified && verified.tolerance > expiryToleranceOf(this.record);
     return {

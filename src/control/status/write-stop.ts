@@ -95,17 +95,18 @@ function keyedWork({ cycles }: MigrationRecord, reads: ExpectedRead[]): KeyedRea
 }
 
 function scanOf({ name, rows, cycle, comparison }: ExpectedRead, costs: Costs): Advised<ExpectedScan>[] {
-  // A cycle that has to scan has found no verification to go by either.
-  if (!isFullRead(comparison)) return [];
+  const cause = [comparison, cycle].find(isFullRead);
+  if (!cause) return [];
   const cycles = !isFullRead(cycle) ? 0 : cycle.isLasting ? CYCLES : 1;
-  const seconds = ((cycles * costs.scan + costs.verify) * Math.max(1, rows)) / costs.rows;
-  return [{ table: name, rows, seconds, reason: `${comparison.reason}.`, cure: comparison.cure }];
+  const secondsForAll = cycles * costs.scan + (isFullRead(comparison) ? costs.verify : 0);
+  const seconds = (secondsForAll * Math.max(1, rows)) / costs.rows;
+  return [{ table: name, rows, seconds, reason: `${cause.reason}.`, cure: cause.cure }];
 }
 
 function reasonFor({ absent }: Watching, shareInFull: number): string {
   if (absent) return 'Not every node has a watcher that reports, so a cut-over reads everything.';
   if (!shareInFull) return 'A cut-over reads only what has changed.';
-  return `A cut-over would verify ${Math.max(1, Math.round(100 * shareInFull))}% of the data in full.`;
+  return `A cut-over would scan or verify ${Math.max(1, Math.round(100 * shareInFull))}% of the data in full.`;
 }
 
 /** Without its pauses, as far as its runs are still known. */

@@ -26,6 +26,8 @@ export interface Statistics {
   /** The least and the greatest, of cells and of deletes. */
   writetimes: { least: bigint; greatest: bigint };
   hasTtls: boolean;
+  /** Undefined if anything in it lives for ever. */
+  longestTtl?: number;
   intervals: LogInterval[];
   /** The node whose commit log that is. Versions before 3.0.25 and 3.11.11 do not say. */
   origin?: string;
@@ -37,6 +39,8 @@ const CHECKSUM_BYTES = 4;
 const POSITION_BYTES = 12;
 const BUCKET_BYTES = 16;
 const UUID_BYTES = 16;
+const NEVER_ENDS = 0xffffffff;
+const NEVER_ENDS_BEFORE_5 = 0x7fffffff;
 // Two timestamps, two deletion times and the least TTL lie between the last position and the greatest TTL.
 const BYTES_BEFORE_MAX_TTL = 28;
 // The count of rows, the first position and the count of intervals.
@@ -61,6 +65,8 @@ function parse(bytes: Buffer, version: string): Statistics {
   const sizes = readHistogram(bytes, offsetOfPart(bytes, PART.statistics, isFrom3));
   const lastPositionAt = readHistogram(bytes, sizes.end).end;
   const maxTtlAt = lastPositionAt + POSITION_BYTES + BYTES_BEFORE_MAX_TTL;
+  // The latest time at which anything expires or was deleted stands before the least TTL.
+  const allEnds = bytes.readUInt32BE(maxTtlAt - 8) !== (/^[mn]/.test(version) ? NEVER_ENDS_BEFORE_5 : NEVER_ENDS);
   const common = {
     partitioner: partitioner.replace(/^.*\./, ''),
     clusteringTypes: readClusteringTypes(bytes, offsetOfPart(bytes, PART.header, isFrom3)),
@@ -71,6 +77,7 @@ function parse(bytes: Buffer, version: string): Statistics {
       greatest: bytes.readBigInt64BE(lastPositionAt + POSITION_BYTES + 8),
     },
     hasTtls: bytes.readInt32BE(maxTtlAt) > 0,
+    longestTtl: allEnds ? bytes.readInt32BE(maxTtlAt) : undefined,
   };
   // A file that no commit log led to has the position -1.
   if (bytes.readInt8(lastPositionAt) < 0) return { ...common, intervals: [] };

@@ -8,7 +8,7 @@ import type { Changes, Round, RoundTable, SourceNode } from '../../model/changes
 import type { Plan } from '../../model/plan.js';
 import { UNSUPPORTED_FILES_CURE } from '../../model/watcher-gaps.js';
 import type { WatchedTable, WatcherPlace, WatcherRecord } from '../../model/watching.js';
-import { isSilent, nameOfWatcher } from '../../model/watching.js';
+import { isSilent, longestTtlOf, nameOfWatcher } from '../../model/watching.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { sumOf } from '../../support/sum.js';
 import { backOff, sleep } from '../../support/time.js';
@@ -55,6 +55,8 @@ export async function askRound(context: RunContext, plan: Plan): Promise<Round> 
     findUnlisted([...watchers.values()], members);
   for (const [position, { id }] of problem ? [] : nodes.entries())
     noteFolders(tables, places[position], watchers.get(id)!);
+  for (const table of Object.values(tables))
+    table.longestTtl = longestTtlOf(places.map((place) => place?.tables[table.id]));
   const round: Round = {
     ...{ number, nodes, tables, clock, truncatedAt },
     problem: nodes.length === 0 ? 'The source gives no whole list of its nodes' : problem,

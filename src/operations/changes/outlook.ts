@@ -4,11 +4,13 @@ import { displayName } from '../../cql/schema.js';
 import type { Changes, MarkKind, Outlook, Round, RoundOutlook, TableOutlook } from '../../model/changes.js';
 import { forgetMarks } from '../../model/changes.js';
 import type { Plan, TablePlan } from '../../model/plan.js';
+import type { MigrationRecord } from '../../model/record.js';
 import { addVolumes, type ChangeVolumes, volumesIn } from '../../model/reported.js';
 import type { WatcherRecord } from '../../model/watching.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import type { RunContext, Transition } from '../common/operation.js';
 import { gapAt, gapBetween, objectionToRecheck } from './gaps.js';
+import { madeUpTtlsOf } from './renewals.js';
 
 export interface LostMark {
   kind: MarkKind;
@@ -36,12 +38,13 @@ export async function noteRound(context: RunContext, plan: Plan, round: Round, l
     return reason ? [{ kind, name, reason }] : [];
   });
 
-  return ({ changes, excluded }) => {
+  return (stored) => {
+    const { changes } = stored;
     if (!changes) return;
     const news = newsUpTo(round, changes, watchers);
     const { number, nodes, seconds, keys } = round;
     changes.latest = { round: number, nodes, seconds, keys };
-    const tables = describeTables(changes, plan, round, excluded);
+    const tables = describeTables(stored, plan, round);
     for (const { kind, name, reason } of [...lost, ...lapsed]) {
       delete changes[kind][name];
       if (kind === 'verified' && tables[name]) tables[name].lapse = reason;
@@ -65,8 +68,9 @@ function newsUpTo(round: Round, { latest, latestOutlook }: Changes, watchers: Wa
   );
 }
 
-function describeTables(changes: Changes, plan: Plan, round: Round, excluded: string[]): Outlook['tables'] {
-  const left = new Set(excluded);
+function describeTables(record: MigrationRecord, plan: Plan, round: Round): Outlook['tables'] {
+  const changes = record.changes!;
+  const left = new Set(record.excluded);
   const tables: Outlook['tables'] = {};
   for (const table of plan.tables) {
     const name = displayName(table.source);
@@ -79,6 +83,8 @@ function describeTables(changes: Changes, plan: Plan, round: Round, excluded: st
       unfit: round.problem || left.has(name) ? earlier?.unfit : gapAt(round, name, table),
       objection: objectionToRecheck(table),
       lapse: changes.verified[name] ? undefined : earlier?.lapse,
+      madeUpTtls: madeUpTtlsOf(record, table),
+      longestTtl: round.tables[name]?.longestTtl,
     };
   }
   return tables;

@@ -10,7 +10,7 @@ import { askRound } from './ask-round.js';
 import { gapAt, objectionToRecheck } from './gaps.js';
 import { gatherChanges, type Question } from './gather.js';
 import { type LostMark, noteRound } from './outlook.js';
-import { RENEWAL_REASON, scanIsDueAt } from './renewals.js';
+import { madeUpTtlsOf, needsRenewingScan } from './renewals.js';
 
 export interface ReadingRequest {
   purpose: Reading['purpose'];
@@ -83,11 +83,11 @@ export async function planReading(context: RunContext, request: ReadingRequest):
 function scanForRenewals(record: Readonly<MigrationRecord>, plan: Plan, round: Round, reading: Reading): void {
   for (const position of Object.keys(reading.keyed).map(Number)) {
     const table = plan.tables[position]!;
-    const { longestTtl } = round.tables[displayName(table.source)]!;
-    const dueAt = scanIsDueAt(record, table, { isRenewed: reading.keyed[position]!.isRenewed, longestTtl });
-    if (dueAt === undefined || dueAt > Date.now()) continue;
+    const name = displayName(table.source);
+    const evidence = { isRenewed: reading.keyed[position]!.isRenewed, longestTtl: round.tables[name]!.longestTtl };
+    if (!needsRenewingScan(record, name, madeUpTtlsOf(record, table), evidence)) continue;
     delete reading.keyed[position];
-    reading.scanned[position] = RENEWAL_REASON;
+    reading.scanned[position] = SCAN_REASONS.renewal;
   }
 }
 

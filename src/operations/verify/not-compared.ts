@@ -85,7 +85,7 @@ function describeBareRowTtls(record: Readonly<MigrationRecord>, table: TablePlan
   const name = displayName(table.source);
   if (!(name in bareRowsOf(record).writtenAt)) return [];
   const given = describeTtl(bareRowTtlOf(record, table));
-  const earlier = hasEarlierTtls(record, table)
+  const earlier = hasEarlierTtls(record, name)
     ? ' Those that it wrote before that was set keep what they got, until the next sync.'
     : '';
   return [

@@ -242,7 +242,9 @@ describe.concurrent('the TTL that is made up', () => {
     const setTtl = (seconds) => engine.migrations.limit(keyspace, { rowTtls: { [`${keyspace}.t`]: seconds } });
     await engine.migrate(keyspace, OLD);
     expect((await setTtl(100_000)).warnings).toEqual([]);
-    expect((await engine.verify(keyspace)).verification.notCompared.join()).toMatch(/keep what they got, until the next sync/);
+    expect((await engine.verify(keyspace)).verification.notCompared.join()).toMatch(
+      /keep what they got, until the next sync/,
+    );
     expect((await engine.sync(keyspace)).cycles[0]).toMatchObject({ updates: 0, renewed: 3 });
     await setTtl(100_000);
     expect((await engine.sync(keyspace)).cycles[0].tables).toEqual([]);

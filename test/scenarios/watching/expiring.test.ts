@@ -71,12 +71,15 @@ describe.concurrent.for(Object.keys(KINDS))('a table of %s, from 3.11', (kind) =
     ['is scanned in time where one does', 'USING TTL 90000', [{ reason: /have to be renewed/ }]],
   ])('%s', async ([, using, scans], context) => {
     const { expect } = context;
-    const { write, cycle, has } = await watchedTable(context, kind, 16, (fill) => fill([1], using));
+    const { keyspace, engine, write, cycle, has } = await watchedTable(context, kind, 16, (fill) => fill([1], using));
     await write([1], using);
     await cycle();
+    await engine.verify(keyspace);
     await sleep(8100);
     await write([2]);
     const reasons = scans.map(({ reason }) => ({ reason: expect.stringMatching(reason) }));
+    const { expectedWriteStop } = await engine.migrations.status(keyspace);
+    expect(expectedWriteStop.scans).toMatchObject(reasons);
     expect(await cycle()).toMatchObject({ complete: true, scans: reasons });
     if (using) expect(await has(target, 1)).toBe(true);
   });
