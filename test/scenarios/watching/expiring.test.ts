@@ -31,8 +31,8 @@ async function watchedTable({ onTestFinished }, kind, defaultTtl, fill) {
   return { keyspace, engine, write, cycle, has };
 }
 
-describe.concurrent.for(Object.keys(KINDS))('a table of %s, from 3.11', (kind) => {
-  test('is cut over by its changes while rows expire, and the report says what that leaves open', async (context) => {
+describe.for(Object.keys(KINDS))('a table of %s, from 3.11', (kind) => {
+  test.concurrent('is cut over by its changes while rows expire, and the report says what that leaves open', async (context) => {
     const { expect } = context;
     const table = await watchedTable(context, kind, 100_000, (write) => write(range(200, (k) => k)));
     const { keyspace, engine, write, cycle, has } = table;
@@ -56,7 +56,7 @@ describe.concurrent.for(Object.keys(KINDS))('a table of %s, from 3.11', (kind) =
     expect(others).toEqual([]);
   });
 
-  test('renews a row that is written again, with no scan', async (context) => {
+  test.concurrent('renews a row that is written again, with no scan', async (context) => {
     const { expect } = context;
     const { write, cycle } = await watchedTable(context, kind, 3000, (fill) => fill(range(50, (k) => k)));
     await cycle();
@@ -66,7 +66,7 @@ describe.concurrent.for(Object.keys(KINDS))('a table of %s, from 3.11', (kind) =
     expect(await cycle()).toMatchObject({ renewed: 1, updates: 0, rowsRead: 1, scans: [] });
   });
 
-  test.for([
+  test.concurrent.for([
     ['is not scanned for renewals where no row outlives the default TTL', '', []],
     ['is scanned in time where one does', 'USING TTL 90000', [{ reason: /have to be renewed/ }]],
   ])('%s', async ([, using, scans], context) => {
