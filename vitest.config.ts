@@ -12,6 +12,7 @@ const SLOW = [
   'test/scenarios/{applications,cluster,dashboard,faults,installing,growth,lab,workers}/*.test.ts',
   'test/scenarios/*/{large-partition,guarded-node,secure-node}.test.ts',
   'test/scenarios/watching/{gaps,cross-check}.test.ts',
+  'test/scenarios/watching/{via,waiting}.test.ts',
   'test/scenarios/*/{random,random-changes,round-trip,copy-from}.test.ts',
   'test/scenarios/first-hour/runbook.test.ts',
   'test/scenarios/stories/{stories,busy}.test.ts',

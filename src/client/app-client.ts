@@ -1,8 +1,9 @@
+import type { z } from 'zod';
 import type { AcceptedJob, JobFailure, MigrationsApi, PageRequest, StatusChoice } from '../model/api.js';
 import { idSchema } from '../model/spec.js';
-import type { WatchApi } from '../model/watching.js';
+import { nodeListSchema, roundAnswerSchema, type WatchApi, watcherReplySchema } from '../model/watching.js';
 import { joinAdvice } from '../support/advice.js';
-import { ConflictError, NotFoundError, UsageError, ValidationError } from '../support/errors.js';
+import { AppUnavailableError, ConflictError, NotFoundError, UsageError, ValidationError } from '../support/errors.js';
 import { isLoopback } from '../support/loopback.js';
 import { sleep } from '../support/time.js';
 import { validate } from '../support/validate.js';
@@ -11,11 +12,8 @@ import { validate } from '../support/validate.js';
 const TIMEOUT_MS = 240_000;
 const JOB_WAIT_SECONDS = 20;
 const MAX_FAILED_POLLS = 6;
-
-/** An app that gave no answer, or one that another try may fix. */
-export class AppUnavailableError extends UsageError {
-  override name = 'AppUnavailableError';
-}
+// A watcher's call that a firewall has dropped must not keep it from the next round for minutes.
+const WATCHER_TIMEOUT_MS = 30_000;
 
 function baseOf(address: string, key: string | undefined): string {
   const url = /^https?:\/\//i.test(address) && URL.canParse(address) ? new URL(address) : undefined;
@@ -30,21 +28,26 @@ function baseOf(address: string, key: string | undefined): string {
 
 async function errorOf(response: Response, base: string): Promise<Error> {
   const { status } = response;
-  const { detail, errors } = joinAdvice((await response.json().catch(() => ({}))) as Partial<JobFailure>);
+  const { detail, errors } = joinAdvice(((await response.json().catch(() => undefined)) ?? {}) as Partial<JobFailure>);
   if (status === 401) return new UsageError(`The app at ${base} wants its function key; set CQLFERRY_APP_KEY.`);
-  if (errors) return new ValidationError(errors);
+  if (Array.isArray(errors)) return new ValidationError(errors);
   const message = detail ?? `The app at ${base} answered ${status}; check --app.`;
-  if (status >= 500 || status === 429) return new AppUnavailableError(message);
+  // Without a detail it is not the app that answers, but Azure or a proxy in front of it.
+  if (detail === undefined || status >= 500 || status === 429) return new AppUnavailableError(message);
   const Kind = { 404: NotFoundError, 409: ConflictError }[status] ?? UsageError;
   return new Kind(message);
 }
 
-type Send = <Answer>(method: string, path: string, body?: object) => Promise<Answer>;
+function notTheApp(): Error {
+  return new AppUnavailableError('What answers at --app is not the app; check --app, and that the app is running.');
+}
+
+type Send = <Answer>(method: string, path: string, body?: object, timeoutMs?: number) => Promise<Answer>;
 
 function senderTo(address: string, key: string | undefined): Send {
   const base = baseOf(address, key);
 
-  async function sendOnce(method: string, path: string, body?: object): Promise<Response> {
+  async function sendOnce(method: string, path: string, body?: object, timeoutMs = TIMEOUT_MS): Promise<Response> {
     const headers = {
       'content-type': 'application/json',
       prefer: `wait=${JOB_WAIT_SECONDS}`,
@@ -52,7 +55,7 @@ function senderTo(address: string, key: string | undefined): Send {
     };
     // A redirect would take the key to another address.
     const request = { method, headers, body: JSON.stringify(body), redirect: 'manual' as const };
-    const response = await fetch(`${base}/${path}`, { ...request, signal: AbortSignal.timeout(TIMEOUT_MS) }).catch(
+    const response = await fetch(`${base}/${path}`, { ...request, signal: AbortSignal.timeout(timeoutMs) }).catch(
       () => {
         throw new AppUnavailableError(`The app at ${base} does not answer; check --app, and that it is running.`);
       },
@@ -62,13 +65,14 @@ function senderTo(address: string, key: string | undefined): Send {
   }
 
   /** Follows work that goes on in the background to its end. */
-  async function send<Answer>(method: string, path: string, body?: object): Promise<Answer> {
-    let response = await sendOnce(method, path, body);
+  async function send<Answer>(method: string, path: string, body?: object, timeoutMs?: number): Promise<Answer> {
+    let response = await sendOnce(method, path, body, timeoutMs);
     while (response.status === 202 && response.headers.get('location')?.includes('/jobs/')) {
       const { job } = (await response.json()) as AcceptedJob;
       response = await askAbout(job);
     }
-    return (response.status === 204 ? undefined : await response.json()) as Answer;
+    if (response.status === 204) return undefined as Answer;
+    return (await response.json().catch(() => Promise.reject(notTheApp()))) as Answer;
   }
 
   /** The job does not depend on these requests, so an app that is briefly away is waited for. */
@@ -90,11 +94,30 @@ function pathOf(id: string): string {
   return `migrations/${validate(idSchema, id, 'id')}`;
 }
 
+/** Only the app's own word that the migration is unknown is a `NotFoundError`, as a watcher ends on that. */
 export function connectWatcherToApp(address: string, key?: string): WatchApi {
   const send = senderTo(address, key);
+
+  async function ask<Answer>(schema: z.ZodType<Answer>, id: string, path: string, body?: object): Promise<Answer> {
+    const timeoutMs = body && 'parcel' in body ? TIMEOUT_MS : WATCHER_TIMEOUT_MS;
+    const answer = await send(body ? 'POST' : 'GET', `${pathOf(id)}/${path}`, body, timeoutMs).catch((error: Error) => {
+      const isOtherPage = error instanceof NotFoundError && !error.message.startsWith(`There is no migration ${id} `);
+      if (!isOtherPage) throw error;
+      throw new AppUnavailableError(
+        `The app has no route ${path.replace(/\?.*/, '')}; check --app, or upgrade the app.`,
+      );
+    });
+    // A newer app may add fields, which is no reason to refuse its answer.
+    const issues = schema.safeParse(answer).error?.issues ?? [];
+    if (issues.some(({ code }) => code !== 'unrecognized_keys')) throw notTheApp();
+    return answer as Answer;
+  }
+
   return {
-    round: async (id, known) => send('GET', `${pathOf(id)}/round?after=${known}`),
-    report: async (id, report) => send('POST', `${pathOf(id)}/watchers`, report),
+    round: (id, known, waiting) => ask(roundAnswerSchema, id, `round?after=${known}&wait=${waiting?.seconds ?? 0}`),
+    report: (id, report) => ask(watcherReplySchema, id, 'watchers', report),
+    heartbeat: (id, heartbeat) => ask(watcherReplySchema, id, 'heartbeat', heartbeat),
+    nodes: (id) => ask(nodeListSchema, id, 'nodes'),
   };
 }
 

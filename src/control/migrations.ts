@@ -66,13 +66,14 @@ const CONCURRENT_STATUSES = 8;
 /** Every request that the CLI, the HTTP API and the timer can make. The work itself runs in an orchestration. */
 export class Migrations implements api.MigrationsApi {
   readonly jobs: Jobs;
-  readonly watchers = new Watchers((id) => this.files(id));
+  readonly watchers: Watchers;
 
   constructor(
     private readonly engine: Engine,
     private readonly launcher: api.Launcher,
   ) {
     this.jobs = new Jobs(engine.store, launcher);
+    this.watchers = new Watchers(engine);
   }
 
   plan(request: PlanRequest): Promise<Forecast> {

@@ -1,35 +1,86 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
+import { readMembers } from '../cql/catalog/members.js';
 import type { ChangeFiles } from '../documents/change-files.js';
 import { decodeKeyFile } from '../documents/key-file.js';
 import type { MigrationFiles } from '../documents/migration-files.js';
+import type { SourceNode } from '../model/changes.js';
 import type { MigrationRecord } from '../model/record.js';
 import { withKeyFile } from '../model/reported.js';
-import type { RoundRequest, WatchApi, WatcherRecord, WatcherReply, WatcherReport } from '../model/watching.js';
-import { watcherReportSchema } from '../model/watching.js';
+import { idSchema, type Spec } from '../model/spec.js';
+import type {
+  NodeList,
+  RoundAnswer,
+  WatchApi,
+  WatcherHeartbeat,
+  WatcherRecord,
+  WatcherReply,
+  WatcherReport,
+} from '../model/watching.js';
+import { LONGEST_ROUND_WAIT_SECONDS, watcherHeartbeatSchema, watcherReportSchema } from '../model/watching.js';
+import { membersToWatch } from '../operations/changes/ask-round.js';
 import { sourceKindOf } from '../sources/source-kinds.js';
+import { advise } from '../support/advice.js';
 import { UsageError, ValidationError } from '../support/errors.js';
 import { sumOf } from '../support/sum.js';
 import { validate } from '../support/validate.js';
+import type { Engine } from './engine/engine.js';
+import { explainFailure } from './engine/failures.js';
+import { RoundFeed } from './engine/round-feed.js';
 import { refuse } from './requests/state-table.js';
+
+// How often Blob Storage is read between cut-overs: by an app for all who wait, and by a watcher for itself.
+export const IDLE_POLL_MS = { app: 500, watcher: 2000 };
 
 /** Takes what watchers report. A report may be repeated, and a node may have two watchers: a key too many costs a read. */
 export class Watchers implements WatchApi {
-  constructor(private readonly filesOf: (id: string) => MigrationFiles) {}
+  constructor(
+    private readonly engine: Engine,
+    private readonly idlePollMs = IDLE_POLL_MS.app,
+  ) {}
 
-  async round(id: string, known: number): Promise<RoundRequest> {
+  async round(id: string, known: number, waiting?: { seconds: number; signal: AbortSignal }): Promise<RoundAnswer> {
     validate(z.int().min(0), known, 'after');
-    const request = (await this.filesOf(id).changes.request.readShared()) ?? { round: 0 };
-    return request.round === known ? { round: known } : request;
+    validate(z.int().min(0).max(LONGEST_ROUND_WAIT_SECONDS).optional(), waiting?.seconds, 'wait');
+    const files = this.filesOf(id);
+    const request = waiting?.seconds
+      ? await this.awaitRound(files, known, Date.now() + 1000 * waiting.seconds, waiting.signal)
+      : ((await files.changes.request.readShared()) ?? { round: 0 });
+    return request.round === known && !('isOver' in request) ? { round: known } : request;
+  }
+
+  async heartbeat(id: string, input: WatcherHeartbeat): Promise<WatcherReply> {
+    const { nodes } = validate(watcherHeartbeatSchema, input);
+    const files = this.filesOf(id);
+    const record = await readWatched(files);
+    if (record.cleaned) return { isOver: true };
+    if (!record.changes) await files.record.update(withChanges);
+    await files.changes.writeHeartbeat(nodes);
+    return { isOver: false };
+  }
+
+  /** A process that has only the store, and no way to the source, goes by what others have found. */
+  async nodes(id: string): Promise<NodeList> {
+    const files = this.filesOf(id);
+    const { cleaned, spec, changes } = await readWatched(files);
+    if (cleaned) return { nodes: [], isOver: true };
+    const stored = await files.changes.nodes.read();
+    const nodes = await this.listNodes(spec).catch((error: unknown) => {
+      const known = changes?.latest && changes.latest.round > (stored?.since ?? 0) ? changes.latest : stored;
+      if (known) return known.nodes;
+      throw new UsageError(advise`The source's nodes cannot be listed. ${explainFailure(error)}`);
+    });
+    if (JSON.stringify(nodes) !== JSON.stringify(stored?.nodes))
+      await files.changes.nodes.write({ nodes, since: Date.now() });
+    return { nodes };
   }
 
   async report(id: string, input: WatcherReport): Promise<WatcherReply> {
     const report = validate(watcherReportSchema, input);
     const files = this.filesOf(id);
     const { changes } = files;
-    const record = files.found(await files.record.readShared());
+    const record = await readWatched(files);
     if (record.cleaned) return { isOver: true };
-    if (!sourceKindOf(record.spec).isLive) refuse(record, 'is an import, which has no source to watch');
     if (report.wantsPlace) refuseTargetNode(record, report.node);
     if (!record.changes) await files.record.update(withChanges);
 
@@ -39,6 +90,43 @@ export class Watchers implements WatchApi {
     await changes.watcher(report.node).update((stored) => withReport(stored ?? newWatcher(report), report));
     return { isOver: false, place: report.wantsPlace ? await changes.place(report.node).read() : undefined };
   }
+
+  private filesOf(id: string): MigrationFiles {
+    return this.engine.files(validate(idSchema, id, 'id'));
+  }
+
+  private async awaitRound(
+    files: MigrationFiles,
+    known: number,
+    until: number,
+    signal: AbortSignal,
+  ): Promise<RoundAnswer> {
+    const { roundFeeds } = this.engine;
+    const feed = roundFeeds.get(files.id) ?? new RoundFeed(files, this.idlePollMs);
+    roundFeeds.set(files.id, feed);
+    for (;;) {
+      const answer = await feed.next().catch((error: unknown) => {
+        roundFeeds.delete(files.id);
+        throw error;
+      });
+      if (answer.isOver) roundFeeds.delete(files.id);
+      if (answer.isOver || answer.round > known || Date.now() >= until || signal.aborted) return answer;
+    }
+  }
+
+  private async listNodes(spec: Spec): Promise<SourceNode[]> {
+    const session = await this.engine.session(spec.source!, 'source');
+    const members = await readMembers(session);
+    if (!members) throw new Error('It gives no whole list of them; try again, or name each node.');
+    return membersToWatch(members, session, spec).map(({ id, address }) => ({ id, address }));
+  }
+}
+
+async function readWatched(files: MigrationFiles): Promise<MigrationRecord> {
+  const record = files.found(await files.record.readShared());
+  if (!record.cleaned && !sourceKindOf(record.spec).isLive)
+    refuse(record, 'is an import, which has no source to watch');
+  return record;
 }
 
 function withChanges(record: MigrationRecord | undefined): MigrationRecord | undefined {

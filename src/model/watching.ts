@@ -87,6 +87,24 @@ export const watcherReplySchema = z.object({
   place: placeSchema.optional(),
 });
 
+const isOver = watcherReplySchema.shape.isOver.optional();
+
+export const roundAnswerSchema = roundRequestSchema.extend({ isOver });
+
+export const LONGEST_ROUND_WAIT_SECONDS = 60;
+
+export const watcherHeartbeatSchema = z.strictObject({
+  nodes: z.array(z.guid()).max(10_000).describe('The host ids of all the nodes that one process follows.'),
+});
+
+export const nodeListSchema = z.object({
+  nodes: z.array(z.object({ id: z.string().describe('The host id.'), address: z.string() })),
+  isOver,
+});
+
+export type RoundAnswer = z.output<typeof roundAnswerSchema>;
+export type WatcherHeartbeat = z.output<typeof watcherHeartbeatSchema>;
+export type NodeList = z.output<typeof nodeListSchema>;
 export type RoundRequest = z.output<typeof roundRequestSchema>;
 export type WatchedTable = NonNullable<RoundRequest['tables']>[number];
 export type SeenFiles = z.output<typeof seenFilesSchema>;
@@ -97,8 +115,12 @@ export type WatcherReply = z.output<typeof watcherReplySchema>;
 
 /** What a watcher asks of the store, or of an app. */
 export interface WatchApi {
-  round(id: string, known: number): Promise<RoundRequest>;
+  /** With `waiting`, the answer is held back until there is a later round than the known one, or the time is up. */
+  round(id: string, known: number, waiting?: { seconds: number; signal: AbortSignal }): Promise<RoundAnswer>;
   report(id: string, report: WatcherReport): Promise<WatcherReply>;
+  heartbeat(id: string, heartbeat: WatcherHeartbeat): Promise<WatcherReply>;
+  /** The nodes that a round needs. */
+  nodes(id: string): Promise<NodeList>;
 }
 
 /** What the store knows of one node's watcher. */
@@ -116,7 +138,7 @@ export interface WatcherRecord extends Pick<WatcherReport, 'node' | 'machine' | 
   completeAt?: string;
 }
 
-export const HEARTBEAT_MS = 5000;
+export const HEARTBEAT_MS = 8000;
 const SILENT_AFTER_MS = 20_000;
 
 export function isSilent({ seenAt, hasLeft }: WatcherRecord): boolean {

@@ -25,6 +25,11 @@ export class ConflictError extends UsageError {
   override name = 'ConflictError';
 }
 
+/** An app that gave no answer of its own, or one that another try may fix. */
+export class AppUnavailableError extends UsageError {
+  override name = 'AppUnavailableError';
+}
+
 export interface FieldProblem {
   field: string;
   message: string;

@@ -1,6 +1,7 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import type { TableName } from '../cql/schema.js';
+import { withoutWordsOf } from './secrets.js';
 
 export interface NodeInfo {
   id: string;
@@ -9,6 +10,14 @@ export interface NodeInfo {
   /** The size of its live SSTables, if it says. */
   loadBytes?: number;
 }
+
+export interface Finished {
+  isSuccess: boolean;
+  output: string;
+}
+
+/** Runs a line in a shell, with `args` after it as plain text. Undefined when it has not ended in time. */
+export type RunLine = (line: string, args: string[], timeoutMs: number) => Promise<Finished | undefined>;
 
 const QUESTION_MS = 60_000;
 const FLUSH_MS = 600_000;
@@ -26,7 +35,7 @@ export class Nodetool {
   /** `command` is a line for the shell. It may hold a password, so no message repeats it. */
   constructor(
     private readonly command: string,
-    private readonly signal?: AbortSignal,
+    private readonly runLine = runHere(),
   ) {}
 
   async info(): Promise<NodeInfo> {
@@ -45,7 +54,9 @@ export class Nodetool {
 
   /** Undefined before Cassandra 4.1, which cannot say. */
   async listDataFolders(): Promise<string[] | undefined> {
-    const text = await this.run(['datapaths', 'system_traces.events']).catch(() => '');
+    const text = await this.run(['datapaths', 'system_traces.events']).catch((error: unknown) =>
+      error instanceof NodetoolError ? '' : Promise.reject(error),
+    );
     return text.match(/\S.*(?=\/system_traces\/events-)/g) ?? undefined;
   }
 
@@ -70,19 +81,29 @@ export class Nodetool {
     await this.run(['flush', keyspace, ...tables], FLUSH_MS);
   }
 
-  /** Names reach the shell as arguments, never as part of its line. */
-  private async run(args: string[], timeout = QUESTION_MS): Promise<string> {
-    const line = ['-c', `${this.command} "$@"`, 'nodetool', ...args];
-    try {
-      return (await promisify(execFile)('sh', line, { timeout, signal: this.signal })).stdout;
-    } catch (error) {
-      this.signal?.throwIfAborted();
-      const { stderr = '', stdout = '', killed } = error as { stderr?: string; stdout?: string; killed?: boolean };
-      const said = `${stderr}\n${stdout}`.split('\n').find((each) => each.trim() && !/^(Picked up|WARN)/.test(each));
-      const cause = killed
-        ? 'it gave no answer in time'
-        : (said?.trim().slice(0, LONGEST_CAUSE) ?? 'it gave no reason');
-      throw new NodetoolError(`nodetool ${args[0]} failed: ${cause.replace(/\.$/, '')}`);
-    }
+  private async run(args: string[], timeoutMs = QUESTION_MS): Promise<string> {
+    const finished = await this.runLine(this.command, args, timeoutMs);
+    if (finished?.isSuccess) return finished.output;
+    const lines = finished?.output.split('\n') ?? ['it gave no answer in time'];
+    const said = lines.find((each) => each.trim() && !/^(Picked up|WARN)/.test(each)) ?? 'it gave no reason';
+    const cause = withoutWordsOf(this.command, said.trim()).slice(0, LONGEST_CAUSE);
+    throw new NodetoolError(`nodetool ${args[0]} failed: ${cause.replace(/\.$/, '')}`);
   }
+}
+
+/** For a watcher that runs on its node. */
+export function runHere(signal?: AbortSignal): RunLine {
+  return async (line, args, timeout) => {
+    try {
+      const { stdout } = await promisify(execFile)('sh', ['-c', `${line} "$@"`, 'nodetool', ...args], {
+        timeout,
+        signal,
+      });
+      return { isSuccess: true, output: stdout };
+    } catch (error) {
+      signal?.throwIfAborted();
+      const { stderr = '', stdout = '', killed } = error as { stderr?: string; stdout?: string; killed?: boolean };
+      return killed ? undefined : { isSuccess: false, output: `${stderr}\n${stdout}` };
+    }
+  };
 }

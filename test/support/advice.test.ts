@@ -50,6 +50,8 @@ test('no message of the engine spells out a command that the dashboard has a but
 test('no message of the engine spells out a flag, unless only a command with that flag can cause it', () => {
   const strays = engineLines().flatMap(({ file, line }) => {
     const [, names = []] = Object.entries(ONLY_AT_THE_COMMAND_LINE).find(([place]) => file.startsWith(place)) ?? [];
+    // These are for a node's shell.
+    if (line.includes("'ls -")) return [];
     const flags = line.match(/(?<=[ '"`(])--(?!this\.)[a-z][a-z-]+/g) ?? [];
     return flags.filter((flag) => !names.flatMap(flagsOf).includes(flag)).map((flag) => `${file}: ${flag}`);
   });

@@ -1,8 +1,7 @@
-import { AppUnavailableError } from '../../client/app-client.js';
 import type { MigrationsApi } from '../../model/api.js';
 import type { MigrationStatus } from '../../model/status-schema.js';
 import { joinAdvice } from '../../support/advice.js';
-import { ConflictError, UsageError } from '../../support/errors.js';
+import { AppUnavailableError, ConflictError, UsageError } from '../../support/errors.js';
 import { sleep } from '../../support/time.js';
 import { type Context, EXIT, onInterrupt } from '../context/context.js';
 import { openProgress } from '../output/progress.js';

@@ -15,12 +15,16 @@ import { AsyncCache } from '../../support/concurrency.js';
 import type { Target } from '../../targets/common/target.js';
 import { openTarget } from '../../targets/open-target.js';
 import { ActiveRun } from './active-run.js';
+import type { RoundFeed } from './round-feed.js';
 
 /** What a process keeps between activities: the store, connections, and what it has learned of the targets. */
 export class Engine {
   private readonly sessions = new AsyncCache<Session>();
   private readonly targets = new AsyncCache<Target>();
   private readonly runs = new Map<string, ActiveRun>();
+  private closer = new AbortController();
+  /** By migration, for the watchers that wait for a round. */
+  readonly roundFeeds = new Map<string, RoundFeed>();
 
   constructor(
     readonly store: Store,
@@ -94,7 +98,14 @@ export class Engine {
     await Promise.allSettled(own.map(({ monitor }) => monitor.refresh()));
   }
 
+  /** Aborts at the next `close`. */
+  get closing(): AbortSignal {
+    return this.closer.signal;
+  }
+
   async close(): Promise<void> {
+    this.closer.abort();
+    this.closer = new AbortController();
     await Promise.all([...this.runs.values()].map((run) => run.close()));
     await this.targets.drain();
     await Promise.all((await this.sessions.drain()).map((session) => session.close()));

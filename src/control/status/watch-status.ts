@@ -10,9 +10,9 @@ export type WatchStatus = Advised<Pick<MigrationStatus, 'watchers' | 'expectedWr
 export async function readWatchStatus(files: MigrationFiles, record: MigrationRecord): Promise<WatchStatus> {
   if (!record.changes || record.cleaned) return { expectedWriteStop: expectWriteStop(record) };
   const known = await files.changes.readWatchers();
-  const { latest } = record.changes;
-  const isNeeded = (node: string): boolean => latest?.nodes.some(({ id }) => id === node) ?? true;
-  const unwatched = (latest?.nodes ?? []).filter(({ id }) => !known.some(({ node }) => node === id));
+  const nodes = (record.changes.latest ?? (await files.changes.nodes.read()))?.nodes;
+  const isNeeded = (node: string): boolean => nodes?.some(({ id }) => id === node) ?? true;
+  const unwatched = (nodes ?? []).filter(({ id }) => !known.some(({ node }) => node === id));
   const watchers: WatcherStatus[] = [
     // One whose node has left the cluster is of no more interest.
     ...known.filter((watcher) => isNeeded(watcher.node) || !isSilent(watcher)).map(statusOf),

@@ -44,6 +44,7 @@ export async function answer(
       which: { run: numberOf('run') },
       brief: query.get('brief') === 'true',
       waitMs: waitMsOf(request.headers.get('prefer')),
+      roundWaitSeconds: numberOf('wait'),
     };
     const body = parseBody(text) as never;
     return success(route, await route.handle({ ...(await open()), id: request.params.id ?? '', body, ...choices }));

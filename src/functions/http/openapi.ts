@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { acceptedJobSchema } from '../../model/api.js';
 import { idSchema } from '../../model/spec.js';
 import { advice } from '../../model/status-schema.js';
+import { LONGEST_ROUND_WAIT_SECONDS } from '../../model/watching.js';
 import { VERSION } from '../../support/version.js';
 import { type HttpRoute, ROUTES } from './routes.js';
 
@@ -37,6 +38,12 @@ function parametersOf({ path, isPaged, takesRun, takesRound, takesBrief, mayGoOn
     schema: { type: 'integer' },
   };
   const round = { name: 'after', in: 'query', description: 'The last round answered.', schema: { type: 'integer' } };
+  const wait = {
+    name: 'wait',
+    in: 'query',
+    description: 'For how many seconds to hold the answer back, until there is a later round.',
+    schema: { type: 'integer', minimum: 0, maximum: LONGEST_ROUND_WAIT_SECONDS },
+  };
   const brief = {
     name: 'brief',
     in: 'query',
@@ -53,7 +60,7 @@ function parametersOf({ path, isPaged, takesRun, takesRound, takesBrief, mayGoOn
     ...(path.includes('{id}') ? [id] : []),
     ...(isPaged ? paging : []),
     ...(takesRun ? [run] : []),
-    ...(takesRound ? [round] : []),
+    ...(takesRound ? [round, wait] : []),
     ...(takesBrief ? [brief] : []),
     ...(mayGoOn ? [prefer] : []),
   ];

@@ -7,7 +7,7 @@ import type { JobRequest, PageRequest, RunChoice } from '../../model/api.js';
 import { checkReportSchema, checkRequestSchema } from '../../model/check.js';
 import * as spec from '../../model/spec.js';
 import * as status from '../../model/status-schema.js';
-import { roundRequestSchema, watcherReplySchema, watcherReportSchema } from '../../model/watching.js';
+import * as watching from '../../model/watching.js';
 import { renderCutoverPage } from '../../reports/cutover-page.js';
 import { validate } from '../../support/validate.js';
 import { answerOfJob, type JobAnswer } from './job-answers.js';
@@ -24,6 +24,8 @@ export interface Call {
   brief: boolean;
   /** How long the caller would wait for a job. */
   waitMs: number | undefined;
+  /** And for a round. Earlier watchers send `Prefer: wait` with every request, and must not be held for it. */
+  roundWaitSeconds: number | undefined;
 }
 
 export interface HttpRoute {
@@ -37,7 +39,7 @@ export interface HttpRoute {
   isPaged?: boolean;
   /** Whether `?run=N` asks about one run. */
   takesRun?: boolean;
-  /** Whether `?after=N` names the round that the caller knows. */
+  /** Whether `?after=N` names the round that the caller knows, and `?wait=SECONDS` waits for a later one. */
   takesRound?: boolean;
   /** Whether `?brief=true` asks for an answer that is cheap to poll. */
   takesBrief?: boolean;
@@ -156,14 +158,26 @@ export const ROUTES: HttpRoute[] = [
   route('round', 'GET migrations/{id}/round', {
     summary: 'For a watcher: read the latest request to flush and report',
     takesRound: true,
-    response: roundRequestSchema,
-    handle: ({ migrations, id, page }) => migrations.watchers.round(id, Number(page.after ?? 0)),
+    response: watching.roundAnswerSchema,
+    handle: ({ migrations, engine, id, page, roundWaitSeconds = 0 }) =>
+      migrations.watchers.round(id, Number(page.after ?? 0), { seconds: roundWaitSeconds, signal: engine.closing }),
   }),
   route('watcher', 'POST migrations/{id}/watchers', {
     summary: 'For a watcher: report changed keys, and how far they are complete',
-    body: watcherReportSchema,
-    response: watcherReplySchema,
+    body: watching.watcherReportSchema,
+    response: watching.watcherReplySchema,
     handle: ({ migrations, id, body }) => migrations.watchers.report(id, body),
+  }),
+  route('heartbeat', 'POST migrations/{id}/heartbeat', {
+    summary: 'For a watcher: say that it is alive, for all the nodes that it follows',
+    body: watching.watcherHeartbeatSchema,
+    response: watching.watcherReplySchema,
+    handle: ({ migrations, id, body }) => migrations.watchers.heartbeat(id, body),
+  }),
+  route('nodes', 'GET migrations/{id}/nodes', {
+    summary: "For a watcher: list the source's nodes that a round needs",
+    response: watching.nodeListSchema,
+    handle: ({ migrations, id }) => migrations.watchers.nodes(id),
   }),
   route('rejected', 'GET migrations/{id}/rejected', {
     summary: 'List rejected rows with their reasons',

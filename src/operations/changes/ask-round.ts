@@ -3,9 +3,11 @@ import { awaitHints } from '../../cql/catalog/hints.js';
 import { readNodeState } from '../../cql/catalog/identity.js';
 import { type Member, readMemberStates, readMembers } from '../../cql/catalog/members.js';
 import { displayName } from '../../cql/schema.js';
+import type { Session } from '../../cql/session.js';
 import type { ChangeFiles } from '../../documents/change-files.js';
 import type { Changes, Round, RoundTable, SourceNode } from '../../model/changes.js';
 import type { Plan } from '../../model/plan.js';
+import type { Spec } from '../../model/spec.js';
 import { UNSUPPORTED_FILES_CURE } from '../../model/watcher-gaps.js';
 import type { WatchedTable, WatcherPlace, WatcherRecord } from '../../model/watching.js';
 import { isSilent, longestTtlOf, nameOfWatcher } from '../../model/watching.js';
@@ -28,9 +30,7 @@ export async function askRound(context: RunContext, plan: Plan): Promise<Round> 
   const session = (await context.sides()).source.cluster!;
   const { tables, watched } = await describeTables(new SchemaReader(session), plan, record.excluded);
   const members = (await readMembers(session)) ?? [];
-  const isLocal = record.spec.sourceConsistency.startsWith('LOCAL_');
-  const { local } = session.dataCenters;
-  const read = members.filter(({ dataCenter }) => !isLocal || dataCenter === local);
+  const read = membersToWatch(members, session, record.spec);
   const nodes = read.map(({ id, address }) => ({ id, address }));
   if (members.length > 1 && record.run.request.kind === 'cutover') await awaitHints(session, signal);
   const [{ clock, truncatedAt, ...answering }, states] = await Promise.all([
@@ -73,6 +73,12 @@ export async function askRound(context: RunContext, plan: Plan): Promise<Round> 
   return round;
 }
 
+/** The nodes whose writes a read may see. */
+export function membersToWatch(members: Member[], session: Session, { sourceConsistency }: Spec): Member[] {
+  const { local } = session.dataCenters;
+  return members.filter(({ dataCenter }) => !sourceConsistency.startsWith('LOCAL_') || dataCenter === local);
+}
+
 async function describeTables(
   schema: SchemaReader,
   plan: Plan,
@@ -105,13 +111,11 @@ async function awaitAnswers(
   signal: AbortSignal,
 ): Promise<void> {
   const deadline = Date.now() + LONGEST_WAIT_MS;
-  const isAwaited = (watcher: WatcherRecord | undefined): boolean =>
-    watcher !== undefined && !isSilent(watcher) && (watcher.answered?.round ?? 0) < round;
-  let awaited = nodes;
+  const isAwaited = (watcher: WatcherRecord): boolean => !isSilent(watcher) && (watcher.answered?.round ?? 0) < round;
+  let awaited = nodes.map(({ id }) => id);
   for (let polls = 0; awaited.length > 0 && Date.now() < deadline; polls++) {
     await sleep(backOff(polls / 20, 50, 1000), signal);
-    const watchers = await mapConcurrently(awaited, CONCURRENT_READS, ({ id }) => changes.watcher(id).read());
-    awaited = awaited.filter((_, position) => isAwaited(watchers[position]));
+    awaited = (await changes.readWatchers(awaited)).filter(isAwaited).map(({ node }) => node);
   }
 }
 

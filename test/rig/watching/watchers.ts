@@ -1,7 +1,8 @@
 import { existsSync, readdirSync, rmSync } from 'node:fs';
+import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { DataFolders } from '../../../src/watching/data-folders.js';
-import { Watcher } from '../../../src/watching/watcher.js';
+import { Roster } from '../../../src/watching/roster.js';
 import { waitUntil } from '../tools.js';
 import { nodetoolOf } from './nodetool.js';
 
@@ -14,14 +15,15 @@ export async function watch(node, api, id, { removesLinks = false, nodetool = {}
     (method) =>
     (...given) =>
       isKilled ? Promise.reject(new Error('killed')) : api[method](...given);
-  const watcher = await Watcher.start({
+  const folders = new DataFolders([...node.dataFolders]);
+  const roster = new Roster({
     ...{ id, removesLinks, signal: stopper.signal },
-    api: { round: unlessKilled('round'), report: unlessKilled('report') },
-    folders: new DataFolders([...node.dataFolders]),
-    nodetool: { ...nodetoolOf(node), ...nodetool },
+    api: Object.fromEntries(['round', 'report', 'heartbeat', 'nodes'].map((method) => [method, unlessKilled(method)])),
+    nodes: { given: [{ machine: hostname, folders, nodetool: { ...nodetoolOf(node), ...nodetool } }] },
     say: (line) => said.push(line),
   });
-  const ended = watcher.run();
+  await roster.start();
+  const ended = roster.run();
   const stop = () => {
     stopper.abort();
     return ended;

@@ -1,5 +1,5 @@
+import { Engine } from '../../../../src/control/engine/engine.js';
 import { Watchers } from '../../../../src/control/watchers.js';
-import { MigrationFiles } from '../../../../src/documents/migration-files.js';
 import { FolderStore } from '../../../../src/store/folder-store.js';
 import { nodetoolOf } from '../../../rig/watching/nodetool.js';
 import { linksOf, removeAll, watch } from '../../../rig/watching/watchers.js';
@@ -12,10 +12,10 @@ export class Watching {
   constructor(seed, { machine, journal, keyspace }, node) {
     Object.assign(this, { journal, keyspace, node, dice: new Dice(`gaps ${seed}`), nodetool: nodetoolOf(node) });
     this.store = new FolderStore(machine.folder);
-    const watchers = new Watchers((id) => new MigrationFiles(this.store, id));
+    const watchers = new Watchers(new Engine(this.store, {}));
     // Without the node's true generation, the watcher asks the nodetool below.
     const round = async (...given) => ({ ...(await watchers.round(...given)), answering: undefined });
-    this.api = { round, report: (...given) => watchers.report(...given) };
+    this.api = { round, report: watchers.report.bind(watchers), heartbeat: watchers.heartbeat.bind(watchers) };
     this.removesLinks = this.dice.chance(0.5);
   }
 
