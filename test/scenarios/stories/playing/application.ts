@@ -15,6 +15,11 @@ export class Application {
   }
 
   async play(step, isDuringCommand = false) {
+    await this.make(step, isDuringCommand);
+    this.oracle.forecasts?.noteStep(step, this.oracle.hiddenExpiries.expiringTables);
+  }
+
+  async make(step, isDuringCommand) {
     if (step.kind === 'schema') {
       this.journal.note(`${step.side}: ${step.cql}`);
       await this.send(step.side, step.cql);

@@ -20,6 +20,8 @@ export class Operator {
         // A request to stop needs the store, which the event may be holding.
         return mishap.event === 'store write' && ['pause', 'cancel'].includes(mishap.kind) ? undefined : happening;
       };
+      const isForecast = request.name === 'cutover' && !mishap && this.oracle.forecasts;
+      const checkForecast = isForecast ? await this.oracle.forecasts.before(await this.status()) : undefined;
       if (mishap) machine.arm(mishap, spring);
 
       const error = await this.ask(request).then(
@@ -40,6 +42,7 @@ export class Operator {
         targetWrites: machine.targetWrites - writesBefore,
       };
       journal.note(`  ${describeOutcome(outcome)}`);
+      checkForecast?.(outcome);
       return outcome;
     });
   }

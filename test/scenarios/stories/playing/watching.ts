@@ -3,16 +3,21 @@ import { Watchers } from '../../../../src/control/watchers.js';
 import { FolderStore } from '../../../../src/store/folder-store.js';
 import { nodetoolOf } from '../../../rig/watching/nodetool.js';
 import { linksOf, removeAll, watch } from '../../../rig/watching/watchers.js';
+import { Forecasts } from '../oracle/forecasts.js';
 import { Dice } from '../writing/dice.js';
+
+const HARMLESS = ['nothing happens', 'a flush and a compaction', 'the watcher is killed', 'the watcher is away'];
 
 /** A watcher on the story's source, and the gaps that befall it. Other stories use the node, so a restart is only played. */
 export class Watching {
   restarts = 0;
 
-  constructor(seed, { machine, journal, keyspace }, node) {
+  constructor(seed, { machine, journal, keyspace, oracle }, node) {
     Object.assign(this, { journal, keyspace, node, dice: new Dice(`gaps ${seed}`), nodetool: nodetoolOf(node) });
     this.store = new FolderStore(machine.folder);
     const watchers = new Watchers(new Engine(this.store, {}));
+    this.forecasts = new Forecasts(this.store, keyspace);
+    oracle.forecasts = this.forecasts;
     // Without the node's true generation, the watcher asks the nodetool below.
     const round = async (...given) => ({ ...(await watchers.round(...given)), answering: undefined });
     this.api = { round, report: watchers.report.bind(watchers), heartbeat: watchers.heartbeat.bind(watchers) };
@@ -45,14 +50,17 @@ export class Watching {
         removeAll(linksOf(this.node, keyspace));
       },
       'backups are off for a moment': async () => {
+        Forecasts.backupsOffUntil = Infinity;
         await nodetool.setBackups(false);
         await nodetool.flush(keyspace).finally(() => nodetool.setBackups(true));
+        Forecasts.backupsOffUntil = Date.now();
       },
       'the watcher is away': () => this.stop(),
     };
     const event = this.dice.weighted(Object.keys(events).map((name, position) => [[22, 4, 3][position] ?? 1, name]));
     this.journal.note(`watching: ${event}`);
     await events[event]();
+    if (!HARMLESS.includes(event)) this.forecasts.noteSurprise();
     if (event !== 'the watcher is away') await this.start();
   }
 }

@@ -3,6 +3,8 @@
 
 const HOT_PARTITIONS = 3;
 const FIRST_BULK_KEY = 10;
+// A wide partition has a row for each key from minus this to this, which makes over 4 KiB.
+const WIDE_REACH = 250;
 
 const digit = (dice) => dice.between(0, 9);
 const element = (dice) => dice.between(1, 5);
@@ -35,7 +37,9 @@ const EDITS = {
 };
 
 const using = (ttl) => `USING TIMESTAMP $time${ttl === undefined ? '' : ` AND TTL ${ttl}`}`;
-const rowKey = (dice, table, k) => (table.isClustered ? { k, c: dice.between(1, 3) } : { k });
+const farKey = (dice) => dice.pick([-WIDE_REACH - 1, -WIDE_REACH, -7, 0, 9, WIDE_REACH, WIDE_REACH + 1]);
+const clusteringKey = (dice, table) => (table.isWide && dice.chance(0.4) ? farKey(dice) : dice.between(1, 3));
+const rowKey = (dice, table, k) => (table.isClustered ? { k, c: clusteringKey(dice, table) } : { k });
 
 function where(key) {
   const conditions = Object.entries(key).map(([name, value]) => `${name} = ${value}`);
@@ -69,6 +73,12 @@ function deleteCell(dice, table, k) {
   return deleteFrom(table, where(isStatic ? { k } : rowKey(dice, table, k)), name);
 }
 
+function deleteRange(dice, table, k) {
+  const from = clusteringKey(dice, table);
+  const bounds = `c ${dice.pick(['>', '>='])} ${from} AND c ${dice.pick(['<', '<='])} ${from + dice.between(1, 12)}`;
+  return deleteFrom(table, `${where({ k })} AND ${bounds}`);
+}
+
 export function randomWrite(dice, table, ttl) {
   const k = dice.chance(0.9) ? dice.between(1, HOT_PARTITIONS) : FIRST_BULK_KEY + dice.between(0, 3);
   const hasCells = table.columns.length > 0;
@@ -85,6 +95,7 @@ export function randomWrite(dice, table, ttl) {
     [2, () => deleteFrom(table, where(rowKey(dice, table, k)))],
     [when(table.isClustered, 1), () => deleteFrom(table, where({ k }))],
     [when(table.isClustered, 1), () => deleteFrom(table, `${where({ k })} AND c ${dice.pick(['<=', '>='])} 2`)],
+    [when(table.isWide, 4), () => deleteRange(dice, table, k)],
   ]);
   return { cql: make(), partitions: [k] };
 }
@@ -107,6 +118,14 @@ export function randomLoad(dice, table, ttl, isBulk) {
   );
   const cql = `BEGIN ${table.isCounters ? 'COUNTER' : 'UNLOGGED'} BATCH ${statements.join('; ')}; APPLY BATCH`;
   return { cql, partitions };
+}
+
+export function randomWideLoad(dice, table, ttl) {
+  const k = dice.between(2, HOT_PARTITIONS);
+  const columns = table.columns.filter(({ type }) => type === 'int');
+  const rows = Array.from({ length: 2 * WIDE_REACH + 1 }, (_, step) => ({ k, c: step - WIDE_REACH }));
+  const statements = rows.map((key) => insert(dice, table, key, columns, ttl));
+  return { cql: `BEGIN UNLOGGED BATCH ${statements.join('; ')}; APPLY BATCH`, partitions: [k] };
 }
 
 export function randomBulkDelete(dice, table) {

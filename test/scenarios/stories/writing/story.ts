@@ -1,6 +1,6 @@
 import { randomCommand, randomMishap } from './commands.js';
 import { Dice } from './dice.js';
-import { randomBulkDelete, randomLoad, randomWrite } from './statements.js';
+import { randomBulkDelete, randomLoad, randomWideLoad, randomWrite } from './statements.js';
 import {
   canBeDropped,
   defineColumn,
@@ -10,6 +10,7 @@ import {
   randomColumn,
   randomFilter,
   randomTable,
+  randomWideTable,
   USER_TYPE,
 } from './tables.js';
 
@@ -158,7 +159,8 @@ class Author {
   }
 
   addTable(name, hasShape) {
-    const table = randomTable(this.dice, name, this.abilities, hasShape);
+    const isWide = this.manner === 'watched' && this.dice.chance(0.6);
+    const table = (isWide ? randomWideTable : randomTable)(this.dice, name, this.abilities, hasShape);
     if (needsUserType(table) && !this.hasUserType) {
       this.steps.push({ kind: 'schema', side: 'source', cql: USER_TYPE });
       this.hasUserType = true;
@@ -167,6 +169,7 @@ class Author {
     this.steps.push({ kind: 'schema', side: 'source', cql: defineTable(table) });
     this.addLoad(table, false);
     if (this.hasBulk) this.addLoad(table, true);
+    if (isWide) this.steps.push(this.writeStep(table, (ttl) => randomWideLoad(this.dice, table, ttl)));
   }
 
   addLoad(table, isBulk, forced) {

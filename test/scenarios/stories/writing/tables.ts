@@ -50,6 +50,13 @@ export function randomTable(dice, name, abilities, hasShape = false) {
   return { name, isClustered, isCounters, defaultTtl, columns: [...listed(columns, false), ...listed(statics, true)] };
 }
 
+/** Watchers report the rows of such a table, and not only its partitions. */
+export function randomWideTable(dice, ...given) {
+  let table = randomTable(dice, ...given);
+  while (!table.isClustered) table = randomTable(dice, ...given);
+  return { ...table, isWide: true, isDescending: dice.chance(0.5) };
+}
+
 export function randomColumn(dice, table, name) {
   const type = table.isCounters ? 'counter' : dice.pick(['int', 'text', 'set', 'list']);
   return { name, type, isStatic: false };
@@ -59,10 +66,14 @@ export function defineColumn({ name, type, isStatic }) {
   return `${name} ${TYPES[type]}${isStatic ? ' STATIC' : ''}`;
 }
 
-export function defineTable({ name, isClustered, defaultTtl, columns }) {
+export function defineTable({ name, isClustered, isDescending, defaultTtl, columns }) {
   const key = isClustered ? ['k', 'c'] : ['k'];
   const parts = [...key.map((column) => `${column} int`), ...columns.map(defineColumn)];
-  const options = defaultTtl ? ` WITH default_time_to_live = ${defaultTtl}` : '';
+  const clauses = [
+    ...(isDescending ? ['CLUSTERING ORDER BY (c DESC)'] : []),
+    ...(defaultTtl ? [`default_time_to_live = ${defaultTtl}`] : []),
+  ];
+  const options = clauses.length > 0 ? ` WITH ${clauses.join(' AND ')}` : '';
   return `CREATE TABLE $ks.${name} (${parts.join(', ')}, PRIMARY KEY (${key.join(', ')}))${options}`;
 }
 
