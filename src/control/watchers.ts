@@ -6,7 +6,7 @@ import { decodeKeyFile } from '../documents/key-file.js';
 import type { MigrationFiles } from '../documents/migration-files.js';
 import type { SourceNode } from '../model/changes.js';
 import type { MigrationRecord } from '../model/record.js';
-import { withKeyFile } from '../model/reported.js';
+import { unsupportedIn, withKeyFile } from '../model/reported.js';
 import { idSchema, type Spec } from '../model/spec.js';
 import type {
   NodeList,
@@ -22,7 +22,6 @@ import { membersToWatch } from '../operations/changes/ask-round.js';
 import { sourceKindOf } from '../sources/source-kinds.js';
 import { advise } from '../support/advice.js';
 import { UsageError, ValidationError } from '../support/errors.js';
-import { sumOf } from '../support/sum.js';
 import { validate } from '../support/validate.js';
 import type { Engine } from './engine/engine.js';
 import { explainFailure } from './engine/failures.js';
@@ -139,7 +138,7 @@ function refuseTargetNode({ clusters, id }: MigrationRecord, node: string): void
 }
 
 function newWatcher({ node, machine }: WatcherReport): WatcherRecord {
-  return { node, machine, series: randomUUID(), parcels: 0, keys: 0, seenAt: new Date().toISOString() };
+  return { node, machine, series: randomUUID(), parcels: 0, seenAt: new Date().toISOString() };
 }
 
 function withReport(watcher: WatcherRecord, report: WatcherReport): WatcherRecord {
@@ -150,6 +149,7 @@ function withReport(watcher: WatcherRecord, report: WatcherReport): WatcherRecor
     problem,
     warning,
     linkBytes,
+    unsupported: report.place ? unsupportedIn(report.place.tables) : watcher.unsupported,
     hasLeft: isLeaving,
     seenAt: new Date().toISOString(),
   };
@@ -168,10 +168,9 @@ async function addKeyFile(changes: ChangeFiles, report: WatcherReport): Promise<
   // None is ever replaced. One that a killed watcher left is taken in with this one.
   let number = parcels + 1;
   while (!(await changes.store.replace(changes.keyFileKey(series, number), keyFile, undefined))) number++;
-  const added = sumOf(entries, (entry) => entry.changes.length);
   await document.update((stored) => {
     if (stored?.series !== series) throw new Error('The watcher was removed from the store while it reported');
     const reported = withKeyFile(stored.reported, entries, { parcel: number, afterRound: stored.answered?.round ?? 0 });
-    return { ...stored, parcels: Math.max(stored.parcels, number), keys: stored.keys + added, reported };
+    return { ...stored, parcels: Math.max(stored.parcels, number), reported };
   });
 }

@@ -21,8 +21,7 @@ export interface Round {
   /** By the source's clock, in milliseconds: the time, and by table id the last truncation. */
   clock: number;
   truncatedAt: Record<string, number>;
-  /** How many keys all watchers had shipped, and how long they took to answer. */
-  keys: number;
+  /** How long the watchers took to answer. */
   seconds: number;
   /** By name, each table that is on the source. */
   tables: Record<string, RoundTable>;
@@ -67,7 +66,7 @@ export interface Changes {
   synced: Record<string, Mark>;
   verified: Record<string, VerifiedMark>;
   /** The latest round that was used. */
-  latest?: Pick<Round, 'nodes' | 'seconds' | 'keys'> & { round: number };
+  latest?: Pick<Round, 'nodes' | 'seconds'> & { round: number };
   /** As of that round. */
   latestOutlook?: Outlook;
 }
@@ -86,8 +85,9 @@ export interface TableOutlook {
   rows: number;
   ranges: number;
   partitionRows: number;
-  /** Why watchers cannot follow it, and why its verification cannot be rested on. */
-  unfit?: string;
+  /** Why watchers cannot follow it. */
+  unfit?: { reason: string; cure?: string };
+  /** Why no verification of it can be rested on. */
   objection?: string;
   /** What ended its last verification's mark. */
   lapse?: string;

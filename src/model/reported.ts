@@ -32,15 +32,14 @@ interface Period {
 /** Of one watcher. Its size is bounded, whatever the number of tables. */
 export interface Reported {
   periods: Period[];
-  /** By table id, the latest. `isLasting` while the table's newest file is of a format that cannot be read. */
-  gaps: Record<string, ReportedGap & { isLasting?: boolean }>;
+  /** By table id, the latest. */
+  gaps: Record<string, ReportedGap>;
   /** The latest of those that were too many to keep. It is taken to touch every table. */
   gapOfAll?: ReportedGap;
 }
 
 const PERIODS_KEPT = 3;
 const TABLES_KEPT = 100;
-const UNREADABLE_FORMAT = /is in a format that cqlferry cannot read/;
 
 export function withKeyFile(
   { periods, gaps, gapOfAll }: Reported = { periods: [], gaps: {} },
@@ -51,11 +50,8 @@ export function withKeyFile(
   const volumes = { ...open?.volumes };
   const allGaps = { ...gaps };
   for (const { table, changes, gap } of entries) {
-    if (gap !== undefined)
-      allGaps[table] = { parcel, reason: gap, isLasting: UNREADABLE_FORMAT.test(gap) || undefined };
-    if (changes.length === 0) continue;
-    volumes[table] = addVolumes(volumes[table], volumeOf(changes));
-    if (allGaps[table] && allGaps[table].parcel < parcel) allGaps[table] = { ...allGaps[table], isLasting: undefined };
+    if (gap !== undefined) allGaps[table] = { parcel, reason: gap };
+    if (changes.length > 0) volumes[table] = addVolumes(volumes[table], volumeOf(changes));
   }
 
   const largest = Object.entries(volumes).sort(([, a], [, b]) => b.wholes + b.rows - (a.wholes + a.rows));
@@ -69,6 +65,12 @@ export function withKeyFile(
     gaps: Object.fromEntries(latest.slice(0, TABLES_KEPT)),
     gapOfAll: latest[TABLES_KEPT]?.[1] ?? gapOfAll,
   };
+}
+
+/** By table id, why a watcher cannot read its files. */
+export function unsupportedIn(tables: Record<string, { unsupported?: string }>): Record<string, string> {
+  const reasons = Object.entries(tables).flatMap(([id, { unsupported }]) => (unsupported ? [[id, unsupported]] : []));
+  return Object.fromEntries(reasons.slice(0, TABLES_KEPT));
 }
 
 function volumeOf(changes: PartitionChange[]): ChangeVolume {

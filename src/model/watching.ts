@@ -128,9 +128,9 @@ export interface WatcherRecord extends Pick<WatcherReport, 'node' | 'machine' | 
   /** Names this series of key files, in case it is ever begun again. */
   series: string;
   parcels: number;
-  /** How many keys they hold. */
-  keys: number;
+  /** For the forecast of the write stop. */
   reported?: Reported;
+  unsupported?: Record<string, string>;
   seenAt: string;
   hasLeft?: boolean;
   answered?: { round: number; problem?: string };

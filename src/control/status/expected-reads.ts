@@ -5,6 +5,7 @@ import type { MigrationRecord } from '../../model/record.js';
 import { addVolumes, type ChangeVolumes, volumesIn } from '../../model/reported.js';
 import type { WatcherStatus } from '../../model/status-schema.js';
 import { expiryToleranceOf } from '../../model/time-policy.js';
+import { cureOfGap, GAPS, UNSUPPORTED_FILES_CURE } from '../../model/watcher-gaps.js';
 import { nameOfWatcher, type WatcherRecord } from '../../model/watching.js';
 import { mostKeysFor } from '../../operations/changes/changed-keys.js';
 import { needsRenewingScan } from '../../operations/changes/renewals.js';
@@ -42,7 +43,7 @@ const CURES = {
   verify: advise`While the application still writes, ${runCommand('verify')}.`,
   sync: advise`While the application still writes, ${runCommand('sync')}.`,
   watcher: 'See that every node has a watcher that reports.',
-  format: 'Let the table use an SSTable format that watchers can read, or allow for the time.',
+  folders: 'See that each watcher is given every data directory of its node.',
   none: 'Watchers cannot spare it that, so allow for the time, or cut over under dual writes.',
 };
 
@@ -82,7 +83,7 @@ export class ExpectedReads {
     const lasting = this.lastingReason(table);
     if (lasting) return { ...size, cycle: lasting, comparison: lasting };
 
-    const unverified = { reason: table.lapse ?? SCAN_REASONS.unverified, cure: CURES.verify };
+    const unverified = afterLapse(table.lapse);
     const sinceVerified = verified ? this.since(verified, table, verified.differences) : unverified;
     const sinceSynced = synced && this.since(synced, table);
     const isFromSync = sinceSynced !== undefined && !isFullRead(sinceSynced);
@@ -102,10 +103,13 @@ export class ExpectedReads {
   private lastingReason({ id = '', unfit }: TableOutlook): FullRead | undefined {
     const { absent, watchers } = this.watching;
     if (absent) return { reason: `No watcher reports for ${absent.machine}`, cure: CURES.watcher, isLasting: true };
-    if (unfit) return { reason: unfit, cure: unfit.includes('watcher') ? CURES.watcher : CURES.none, isLasting: true };
-    const watcher = watchers.find(({ reported }) => reported?.gaps[id]?.isLasting);
-    const reason = watcher && `On ${nameOfWatcher(watcher)}, ${watcher.reported!.gaps[id]!.reason}`;
-    return reason ? { reason, cure: CURES.format, isLasting: true } : undefined;
+    if (unfit) {
+      const cure = unfit.cure ?? (unfit.reason.includes('watcher') ? CURES.folders : CURES.none);
+      return { reason: unfit.reason, cure, isLasting: true };
+    }
+    const watcher = watchers.find(({ unsupported }) => unsupported?.[id]);
+    const reason = watcher && `On ${nameOfWatcher(watcher)}, ${watcher.unsupported![id]}`;
+    return reason ? { reason, cure: UNSUPPORTED_FILES_CURE, isLasting: true } : undefined;
   }
 
   private since(mark: Mark, table: TableOutlook, differences = 0): KeyedRead | FullRead {
@@ -113,7 +117,7 @@ export class ExpectedReads {
     const from = this.outlook.rounds[mark.round];
     for (const watcher of this.watching.watchers) {
       const reason = gapAfter(watcher, from?.parcels[watcher.series], id);
-      if (reason) return { reason: `On ${nameOfWatcher(watcher)}, ${reason}`, cure: CURES.verify };
+      if (reason) return { reason: `On ${nameOfWatcher(watcher)}, ${reason}`, cure: cureOfGap(reason) };
     }
     const [earlier, later] = [from?.changed[id], this.news[id]];
     const volume = (earlier || later) && addVolumes(earlier, later);
@@ -126,8 +130,13 @@ export class ExpectedReads {
   }
 }
 
+function afterLapse(reason = SCAN_REASONS.unverified): FullRead {
+  const isOfWatcher = Object.values(GAPS).some((gap) => reason.endsWith(gap.reason));
+  return { reason, cure: isOfWatcher ? cureOfGap(reason) : CURES.verify };
+}
+
 /** `parcels` is how many key files the watcher had shipped at a mark, if it was there then. */
 function gapAfter({ reported }: WatcherRecord, parcels: number | undefined, table: string): string | undefined {
-  if (parcels === undefined) return 'the watcher has only now begun to follow it';
+  if (parcels === undefined) return GAPS.new.reason;
   return [reported?.gaps[table], reported?.gapOfAll].find((gap) => gap && gap.parcel > parcels)?.reason;
 }

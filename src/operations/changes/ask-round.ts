@@ -12,7 +12,6 @@ import { UNSUPPORTED_FILES_CURE } from '../../model/watcher-gaps.js';
 import type { WatchedTable, WatcherPlace, WatcherRecord } from '../../model/watching.js';
 import { isSilent, longestTtlOf, nameOfWatcher } from '../../model/watching.js';
 import { mapConcurrently } from '../../support/concurrency.js';
-import { sumOf } from '../../support/sum.js';
 import { backOff, sleep } from '../../support/time.js';
 import type { RunContext } from '../common/operation.js';
 import { SchemaReader } from '../plan/select-tables.js';
@@ -66,7 +65,6 @@ export async function askRound(context: RunContext, plan: Plan): Promise<Round> 
         { name: nameOfWatcher(each), series: each.series, parcels: each.parcels },
       ]),
     ),
-    keys: sumOf([...watchers.values()], ({ keys }) => keys),
     seconds: Math.max(0, Date.now() - number) / 1000,
   };
   await changes.round(number).write(round);

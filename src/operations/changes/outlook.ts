@@ -42,8 +42,8 @@ export async function noteRound(context: RunContext, plan: Plan, round: Round, l
     const { changes } = stored;
     if (!changes) return;
     const news = newsUpTo(round, changes, watchers);
-    const { number, nodes, seconds, keys } = round;
-    changes.latest = { round: number, nodes, seconds, keys };
+    const { number, nodes, seconds } = round;
+    changes.latest = { round: number, nodes, seconds };
     const tables = describeTables(stored, plan, round);
     for (const { kind, name, reason } of [...lost, ...lapsed]) {
       delete changes[kind][name];
@@ -80,7 +80,7 @@ function describeTables(record: MigrationRecord, plan: Plan, round: Round): Outl
     tables[name] = {
       id: round.tables[name]?.id,
       ...sizeOf(table, changes.synced[name]?.rows ?? changes.verified[name]?.rows),
-      unfit: round.problem || left.has(name) ? earlier?.unfit : gapAt(round, name, table),
+      unfit: round.problem || left.has(name) ? earlier?.unfit : unfitAt(round, name, table),
       objection: objectionToRecheck(table),
       lapse: changes.verified[name] ? undefined : earlier?.lapse,
       madeUpTtls: madeUpTtlsOf(record, table),
@@ -88,6 +88,11 @@ function describeTables(record: MigrationRecord, plan: Plan, round: Round): Outl
     };
   }
   return tables;
+}
+
+function unfitAt(round: Round, name: string, table: TablePlan): TableOutlook['unfit'] {
+  const reason = gapAt(round, name, table);
+  return reason ? { reason, cure: round.tables[name]!.cure } : undefined;
 }
 
 function sizeOf(table: TablePlan, countedRows = 0): Pick<TableOutlook, 'rows' | 'ranges' | 'partitionRows'> {

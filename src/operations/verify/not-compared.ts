@@ -58,7 +58,7 @@ export async function describeEarlierProof(
   const names = keyed.map(([position]) => displayName(plan.tables[Number(position)]!.source));
   const expiring = names.filter((name) => round?.tables[name]?.hasTtls !== false);
   const notes = [
-    `Rows that no watcher reported and that the random sample did not draw. They would differ after a write made directly to the target since ${since}.`,
+    `Since ${since}, the rows that no watcher reported and the random sample did not draw. A write made directly to the target may have changed them.`,
   ];
   const unsampled = keyed.filter(([position]) => crossCheck?.rows[Number(position)] === undefined).length;
   if (unsampled > 0) notes.push(`No sample was drawn of ${unsampled} tables, as there are too many.`);

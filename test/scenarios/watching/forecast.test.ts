@@ -59,14 +59,16 @@ test('a gap counts from when it is reported until the next verification, with it
   expect(verification.scans).toMatchObject([{ tables: [scan.table] }]);
 });
 
-test('a format that cannot be read still counts after a verification, until a file can be read', async () => {
-  const { keyspace, engine, write, cycle, forecast, reportGap } = await verifiedCopy();
-  await reportGap('zz-1-big is in a format that cqlferry cannot read');
-  await engine.verify(keyspace);
-  expect(await forecast()).toMatchObject({ scans: [{ cure: expect.stringMatching(/SSTable format/) }] });
-  await write('DELETE FROM lines WHERE k = 1;');
-  await cycle();
-  expect(await forecast()).toMatchObject({ reads: 'changes' });
+test('files that a watcher cannot read count at once, with their cure', async () => {
+  const { keyspace, engine, watcher, forecast } = await verifiedCopy();
+  await watcher.kill();
+  const [{ node, machine }] = (await engine.migrations.status(keyspace)).watchers;
+  const { watchers } = engine.migrations;
+  const { place } = await watchers.report(keyspace, { node, machine, wantsPlace: true });
+  for (const table of Object.values(place.tables)) table.unsupported = 'zz-1-big is in an unknown format';
+  await watchers.report(keyspace, { node, machine, place });
+  const scan = { reason: expect.stringMatching(/unknown format/), cure: expect.stringMatching(/SSTable format/) };
+  expect(await forecast()).toMatchObject({ reads: 'everything', scans: [scan, scan] });
 });
 
 test('a truncation counts although the cycle that met it scanned for another reason', async () => {
