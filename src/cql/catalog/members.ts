@@ -27,12 +27,12 @@ const PATIENCE_MS = 3000;
 
 /** The nodes that hold data. Undefined if the answers never add up to the whole cluster. */
 export async function readMembers(session: Session): Promise<Member[] | undefined> {
-  const members = new Map<string, Member>();
+  const members = new Map((await session.query(OWN_ROW)).map(memberOf).map((own) => [own.id, own]));
   for (let attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {
-    const [own, listed] = await Promise.all([session.query(OWN_ROW), readPeers(session)]);
+    const listed = await readPeers(session);
     const peers = listed.filter((row) => row.host_id && row.tokens?.length > 0).map(memberOf);
-    for (const member of [...peers, ...own.map(memberOf)]) members.set(member.id, member);
-    // A node lists all but itself, and the other question may have reached another node.
+    for (const peer of peers) members.set(peer.id, peer);
+    // A node lists all but itself, and each question may reach another node.
     if (members.size > new Set(peers.map(({ id }) => id)).size)
       return [...members.values()].sort((a, b) => a.address.localeCompare(b.address));
   }

@@ -1,15 +1,16 @@
 import cassandra from 'cassandra-driver';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { startCluster } from '../../rig/cassandra.js';
 import { commandLine } from '../../rig/cli.js';
 import { Database, range, uniqueName } from '../../rig/cql.js';
 import { differences } from '../../rig/oracle.js';
 import { target } from '../../rig/stage.js';
 import { idList } from '../../rig/steering.js';
-import { waitUntil } from '../../rig/tools.js';
-import { watchByCommand } from '../../rig/watching/watchers.js';
+import { sleep, waitUntil } from '../../rig/tools.js';
+import { runRealNodetool } from '../../rig/watching/nodetool.js';
+import { linksOf, removeAll, watchByCommand } from '../../rig/watching/watchers.js';
 
-const { all, quorum } = cassandra.types.consistencies;
+const { all, one, quorum } = cassandra.types.consistencies;
 let nodes = [];
 let cluster;
 
@@ -27,6 +28,89 @@ afterAll(async () => {
   await cluster?.close();
   await Promise.all(nodes.map((node) => node.stop()));
 });
+
+test('repair, cleanup and a backup tool under a steady writer end in a cut-over that scans no table', async () => {
+  const keyspace = uniqueName('ks');
+  const tables = `CREATE TABLE items (id int PRIMARY KEY, name text);
+    CREATE TABLE events (id int, at int, name text, PRIMARY KEY (id, at))
+      WITH compaction = {'class': 'LeveledCompactionStrategy'};`;
+  await cluster.script(keyspace, tables, 3);
+  const insertItem = `INSERT INTO ${keyspace}.items (id, name) VALUES (?, ?)`;
+  const insertEvent = `INSERT INTO ${keyspace}.events (id, at, name) VALUES (?, ?, 'event')`;
+  await waitUntil(
+    () => succeeds(cluster.rows(`SELECT * FROM ${keyspace}.events`, [], { consistency: all })),
+    'the tables',
+  );
+  await cluster.fill(
+    insertItem,
+    range(3000, (id) => [id, 'first']),
+  );
+  await cluster.fill(
+    insertEvent,
+    range(3000, (row) => [row % 500, row]),
+  );
+  const onEachNode = (words) => Promise.all(nodes.map((node) => runRealNodetool(node, `${words} ${keyspace}`)));
+  const setReplicas = async (count) => {
+    const replication = `{'class': 'SimpleStrategy', 'replication_factor': ${count}}`;
+    await cluster.rows(`ALTER KEYSPACE ${keyspace} WITH replication = ${replication}`);
+    await waitUntil(() => cluster.client.metadata.checkSchemaAgreement(), 'the nodes to agree');
+  };
+  await onEachNode('flush');
+  // Each node now has rows for a cleanup to remove, and an incremental repair has to split its files.
+  await setReplicas(2);
+
+  const cli = commandLine();
+  await cli(`migrate --id ${keyspace} --source ${nodes[0].url} --target ${target.url} --keyspace ${keyspace}`);
+  const watchers = await Promise.all(nodes.map((node) => watchByCommand(cli, node, keyspace)));
+  onTestFinished(() => {
+    for (const watcher of watchers) watcher.kill();
+  });
+  expect((await cli(`verify ${keyspace}`)).code).toBe(0);
+
+  // One replica lacks these until the repair streams them.
+  await setReplicas(1);
+  await cluster.fill(
+    insertItem,
+    range(30, (id) => [5000 + id, 'streamed']),
+  );
+  await setReplicas(2);
+
+  let isWriting = true;
+  const writer = (async () => {
+    for (let step = 0; isWriting; step++, await sleep(100)) {
+      await cluster.rows(insertItem, [step % 60, `written ${step}`]);
+      await cluster.rows(insertEvent, [step % 20, 3000 + step]);
+    }
+  })();
+  const syncAndClearLinks = async () => {
+    const read = nodes.flatMap((node) => linksOf(node, keyspace));
+    const { cycles } = (await cli(`sync ${keyspace} --json`)).json();
+    expect(cycles[0].scans).toEqual([]);
+    removeAll(read);
+  };
+  try {
+    for (const node of nodes) await runRealNodetool(node, `repair --full --partitioner-range ${keyspace}`);
+    for (const host of cluster.client.hosts.values()) {
+      const cql = `SELECT name FROM ${keyspace}.items WHERE id IN (${idList(30, 5000)})`;
+      expect(await cluster.rows(cql, [], { host, consistency: one })).toHaveLength(30);
+    }
+    await syncAndClearLinks();
+    await onEachNode('cleanup');
+    await syncAndClearLinks();
+    await runRealNodetool(nodes[1], `repair ${keyspace}`);
+    await syncAndClearLinks();
+  } finally {
+    isWriting = false;
+    await writer;
+  }
+
+  const report = (await cli(`cutover ${keyspace} --json`)).json();
+  expect(watchers.map(({ output }) => output.stderr).join('')).not.toContain('will be scanned');
+  expect(report).toMatchObject({ safe: true, proof: 'changes', verification: { scans: [] } });
+  expect(report.recentCycles.flatMap(({ scans }) => scans)).toEqual([]);
+  expect(report.warnings).toContainEqual(expect.stringMatching(/Hints of the last few seconds.* were not checked/));
+  expect(await differences(cluster, target, keyspace)).toEqual([]);
+}, 600_000);
 
 test('three replicas and three watchers, with a node that is down for a while and a watcher that is killed', async () => {
   const keyspace = uniqueName('ks');
@@ -72,10 +156,16 @@ test('three replicas and three watchers, with a node that is down for a while an
     reason: expect.stringMatching(/nodetool \w+ failed/),
     states: ['failing', 'reporting', 'reporting'],
   });
-  await nodes[2].restart();
+  // From here on the driver takes two of the nodes for one.
+  await nodes[2].restart({ settings: { broadcast_rpc_address: nodes[1].host } });
   await waitUntil(isWhole, 'the node to be back', 120_000, 500);
   expect((await cycle()).reason).toMatch(/restarted|left no link/);
   expect((await cli(`verify ${keyspace}`)).code).toBe(0);
+
+  watchers[2].kill('SIGINT');
+  await watchers[2].ended;
+  expect((await cycle()).reason).toMatch(/has not been heard from/);
+  watchers[2] = await watchByCommand(cli, nodes[2], keyspace);
 
   await change('before the kill', 200);
   watchers[1].kill();
