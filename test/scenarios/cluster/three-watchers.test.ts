@@ -18,7 +18,7 @@ const succeeds = (work) => work.then(Boolean, () => false);
 
 beforeAll(async () => {
   nodes = await startCluster([{}, {}, { durable: true }]);
-  cluster = new Database(nodes[0], { queryOptions: { consistency: quorum } });
+  cluster = new Database(nodes[0], { queryOptions: { consistency: quorum }, protocolOptions: { port: nodes[0].port } });
   const hasPeers = async () =>
     (await cluster.rows('SELECT tokens FROM system.peers')).filter(({ tokens }) => tokens).length === 2;
   await waitUntil(hasPeers, 'the ring to form', 120_000, 500);
