@@ -134,7 +134,7 @@ function withChanges(record: MigrationRecord | undefined): MigrationRecord | und
 
 function refuseTargetNode({ clusters, id }: MigrationRecord, node: string): void {
   if (clusters?.target.hostIds.includes(node) && !clusters.source?.hostIds.includes(node))
-    throw new UsageError(`This node belongs to the target of ${id}; run watch on each node of its source.`);
+    throw new UsageError(`This node belongs to the target of ${id}; watch the nodes of its source.`);
 }
 
 function newWatcher({ node, machine }: WatcherReport): WatcherRecord {

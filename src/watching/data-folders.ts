@@ -25,7 +25,8 @@ export class DataFolders {
   async requireReadable(): Promise<void> {
     for (const root of this.roots) {
       const refuse = (code: string): never => {
-        const fix = code === 'EACCES' ? 'run watch as the user that Cassandra runs as' : EVERY_FOLDER;
+        const fix =
+          code === 'EACCES' ? 'run watch, or the shell of --via, as the user that Cassandra runs as' : EVERY_FOLDER;
         throw new UsageError(`--data ${root} cannot be read (${code}); ${fix}.`);
       };
       const [listing] = await this.disk.list([root]).catch((error: NodeJS.ErrnoException) => {

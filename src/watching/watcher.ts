@@ -45,6 +45,8 @@ export class Watcher {
   private follower?: NodeFollower;
   private round = 0;
   private hasLooked = false;
+  /** Unlike a round's problem, this ends as soon as the node is reached again. */
+  private whyOutOfReach?: string;
   private failuresToReach = 0;
   private linkBytesWarnedOf = 0;
   private lastTrouble?: string;
@@ -83,7 +85,7 @@ export class Watcher {
       this.sayTrouble(`${this.connection.loss.message}. Opening it again.`);
     await this.inspect();
     try {
-      this.health.problem = undefined;
+      this.whyOutOfReach = undefined;
       if (!this.follower) {
         requireAlone();
         const { place } = await this.report({ wantsPlace: true });
@@ -123,7 +125,7 @@ export class Watcher {
     const node = news.wantsPlace ? this.foundId : this.nodeId;
     if (!node) return { isOver: false };
     return this.reports.run('report', async () => {
-      const health = { ...this.health };
+      const health = this.healthNow;
       const reply = await this.setting.migration.report({ node, machine: this.machine, ...health, ...news });
       this.reported = health;
       return reply;
@@ -164,7 +166,7 @@ export class Watcher {
 
   private async tryToReach(): Promise<void> {
     if (Date.now() >= this.due.reaching) await this.reach().catch(() => undefined);
-    if (!this.isInReach) this.sayTrouble(`${this.health.problem}. Trying again.`);
+    if (!this.isInReach) this.sayTrouble(`${this.whyOutOfReach}. Trying again.`);
     // Like a watcher that has just started, it takes up the last round.
     else if (!this.hasLooked) this.round = 0;
   }
@@ -176,7 +178,8 @@ export class Watcher {
     } catch (error) {
       if (this.isStopped) return;
       const problem = problemOf(error);
-      this.health.problem = problem;
+      if (this.isInReach) this.health.problem = problem;
+      else this.whyOutOfReach = problem;
       await this.report({ answers: round });
       this.setting.say(`This round is not complete, so its cycle will scan: ${problem}.`);
     }
@@ -267,15 +270,19 @@ export class Watcher {
     say(`Warning: links in backups folders take up ${formatBytes(bytes)}, and Cassandra never removes them. ${fix}`);
   }
 
+  private get healthNow(): Health {
+    return { ...this.health, problem: this.whyOutOfReach ?? this.health.problem };
+  }
+
   private get hasHealthChanged(): boolean {
-    const { health, reported } = this;
+    const { healthNow: health, reported } = this;
     if (health.problem !== reported.problem || health.warning !== reported.warning) return true;
     if (reported.linkBytes === undefined) return health.linkBytes !== undefined;
     return Math.abs(health.linkBytes! - reported.linkBytes) > LINK_GROWTH_TO_REPORT * reported.linkBytes;
   }
 
   private noteOutOfReach(error: unknown): never {
-    this.health.problem = problemOf(error);
+    this.whyOutOfReach = problemOf(error);
     this.due.reaching = Date.now() + backOff(this.failuresToReach++, AFTER_FAILURE_MS, LONGEST_BACK_OFF_MS);
     throw error;
   }

@@ -32,7 +32,8 @@ export function expectWriteStop(record: MigrationRecord, watching?: Watching): A
   if (!watching || !changes?.latestOutlook) {
     const seconds = Math.ceil(USUAL_SECONDS.start + CYCLES * scan + verify);
     const cause = watching ? 'No sync or verification has used the watchers yet' : 'No watcher reports changes';
-    return { seconds, reads: 'everything', reason: `${cause}, so a cut-over reads everything.` };
+    const hint = watching ? '' : ' One process can watch all nodes through ssh; docs/watchers.md says how.';
+    return { seconds, reads: 'everything', reason: `${cause}, so a cut-over reads everything.${hint}` };
   }
 
   const reads = new ExpectedReads(record, changes.latestOutlook, watching).ofEveryTable();

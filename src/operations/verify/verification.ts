@@ -51,7 +51,7 @@ export const verify: Operation<Extract<RunRequest, { kind: 'verify' }>> = {
       );
     if (options.changed && !record.changes)
       throw new UsageError(
-        advise`${option('verify', 'changed')} needs a watcher on each node of the source; start them, or verify without it.`,
+        advise`${option('verify', 'changed')} needs a watcher for each node of the source; start one process that follows them all through ssh, or verify without it.`,
       );
   },
 

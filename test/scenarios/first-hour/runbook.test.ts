@@ -1,7 +1,8 @@
-// Runs the runbook's commands through a shell, as they are printed. Only the addresses and the data directory differ.
+// Runs the runbook's commands through a shell, as they are printed. Only the addresses and the data directory differ,
+// and ssh stays on this machine.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { afterEach, expect, onTestFinished, test } from 'vitest';
 import { track } from '../../rig/child.js';
@@ -9,6 +10,7 @@ import { cleanEnvironment, MAIN } from '../../rig/cli.js';
 import { differences } from '../../rig/oracle.js';
 import { simulator, source, target } from '../../rig/stage.js';
 import { freePort, scratchFolder, waitUntil } from '../../rig/tools.js';
+import { writeScript } from '../../rig/watching/shells.js';
 
 const SHOP = `
   CREATE TABLE orders (id int PRIMARY KEY, total decimal);
@@ -34,8 +36,8 @@ afterEach(async () => {
 async function openShell(to) {
   const folder = scratchFolder('runbook');
   const programs = { cqlferry: `'${process.execPath}' '${MAIN}'`, nodetool: source.server.nodetool };
-  for (const [name, line] of Object.entries(programs))
-    writeFileSync(join(folder, name), `#!/bin/sh\nexec ${line} "$@"\n`, { mode: 0o755 });
+  for (const [name, line] of Object.entries(programs)) writeScript(join(folder, name), `exec ${line} "$@"`);
+  writeScript(join(folder, 'ssh'), '[ "$1" = 127.0.0.1 ] && shift && exec "$@"');
   const env = cleanEnvironment({
     PATH: folder + delimiter + process.env.PATH,
     CQLFERRY_CONNECTION_OLD: source.url,

@@ -68,6 +68,20 @@ test('a shell that is opened again must lead to the same node', async () => {
   expect(await round([node])).toEqual([undefined]);
 });
 
+test("a new shell does not hide the last round's problem", async () => {
+  const { id, api, round, watcherOf } = await migration();
+  const [node] = playedNodes(1);
+  const { said } = await watchVia(api, id, [node.via]);
+  node.set('backups-off');
+  expect(await round([node])).toEqual([expect.stringMatching(/backups are off/)]);
+  node.set('down');
+  process.kill(node.shell(), 'SIGKILL');
+  await waitUntil(async () => /no shell/.test((await watcherOf(node)).problem), 'the loss to be reported');
+  node.set('down', false);
+  await waitUntil(async () => /backups are off/.test((await watcherOf(node)).problem), 'the earlier problem');
+  expect(said.join()).toMatch(/was lost.*Trying again.*followed now/);
+});
+
 test('two commands that lead to one node are noticed', async () => {
   const { id, api, listed, watchers, until, watcherOf } = await migration();
   const [first, second] = playedNodes(2);
