@@ -132,10 +132,19 @@ export class TableFollower {
       unsupported: gap === undefined ? unsupported : (unsupported ?? before?.unsupported),
       seen: summarize(listing, spent),
     };
-    const flushes = fresh.filter(({ intervals }) => intervals.length > 0);
-    const largest = flushes.reduce((most, link) => Math.max(most, link.statistics!.partitions), this.largestFlush);
+    const largest = Math.max(this.largestFlush, largestFlushAmong(fresh));
     return { place, gap, listing, listedAt, spent, largestFlush: gap === undefined ? largest : 0 };
   }
+}
+
+/** The files of one flush end at the same place in the commit log. */
+function largestFlushAmong(links: Sstable[]): number {
+  const partitions = new Map<string, number>();
+  for (const { intervals, statistics } of links) {
+    const end = intervals.at(-1)?.end;
+    if (end !== undefined) partitions.set(end, (partitions.get(end) ?? 0) + statistics!.partitions);
+  }
+  return [...partitions.values()].reduce((most, count) => Math.max(most, count), 0);
 }
 
 function isLaterThan(position: string | undefined, link: Sstable): boolean {

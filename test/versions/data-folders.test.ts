@@ -9,9 +9,9 @@ import { ferry, keyspaceWith, target } from '../rig/stage.js';
 import { runRealNodetool } from '../rig/watching/nodetool.js';
 import { watch } from '../rig/watching/watchers.js';
 
-const old = ownNode({ version: VERSIONS['3.11'], disks: 4 });
+const old = ownNode({ version: VERSIONS['4.0'], disks: 4 });
 
-test('on 3.11 three of four data directories do not pass for all, and with all four a scrub is no gap', async () => {
+test('on 4.0 three of four data directories do not pass for all, and with all four a scrub is no gap', async () => {
   const source = old();
   const node = source.server;
   const keyspace = await keyspaceWith('CREATE TABLE items (id int PRIMARY KEY, name text);', source);

@@ -19,7 +19,7 @@ export class Watching {
     this.forecasts = new Forecasts(this.store, keyspace);
     oracle.forecasts = this.forecasts;
     // Without the node's true generation, the watcher asks the nodetool below.
-    const round = async (...given) => ({ ...(await watchers.round(...given)), answering: undefined });
+    const round = async (...given) => ({ ...(await watchers.round(...given)), answering: undefined, nodes: undefined });
     this.api = { round, report: watchers.report.bind(watchers), heartbeat: watchers.heartbeat.bind(watchers) };
     this.removesLinks = this.dice.chance(0.5);
   }
