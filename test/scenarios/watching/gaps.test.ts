@@ -1,7 +1,7 @@
 // These turn a node's backups off and restart it, so they have one of their own. It has two data directories.
 
 import { randomUUID } from 'node:crypto';
-import { copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { startCassandra } from '../../rig/cassandra.js';
@@ -153,6 +153,15 @@ const GAPS = {
         rmSync(path);
         writeFileSync(path, whole.subarray(0, -3));
       }),
+  ],
+  'a format that is not known, until another is flushed,': [
+    /unknown format/,
+    async (copy) => {
+      await behindItsBack(copy, (links) => {
+        for (const path of links) renameSync(path, path.replace(/backups\/\w\w-/, 'backups/zz-'));
+      });
+      expect(await copy.cycle()).toMatchObject({ updates: 20, ...scannedFor(/unknown format/) });
+    },
   ],
   'a truncation': [/truncated/, ({ write }) => write(`TRUNCATE lines;\n${change('reloaded')}`)],
   'a column dropped and added again': [
