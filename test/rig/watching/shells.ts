@@ -48,7 +48,7 @@ export function isRunning(pid) {
 }
 
 /** An sshd on loopback with keys and settings of its own. It has a banner and a noisy profile, and `path` is all its PATH. */
-export async function startSshd(path, addresses = ['127.0.0.1']) {
+export async function startSshd(path) {
   const folder = scratchFolder('sshd');
   const file = (name, lines) => {
     if (lines) writeFileSync(join(folder, name), lines.map((line) => `${line}\n`).join(''));
@@ -65,7 +65,7 @@ export async function startSshd(path, addresses = ['127.0.0.1']) {
     eval "exec $SSH_ORIGINAL_COMMAND"`,
   );
   const settings = file('sshd_config', [
-    ...addresses.map((address) => `ListenAddress ${address}:${port}`),
+    `ListenAddress 127.0.0.1:${port}`,
     `HostKey ${file('host-key')}`,
     `AuthorizedKeysFile ${file('user-key.pub')}`,
     `Banner ${file('banner', ['Authorised use only.'])}`,

@@ -1,10 +1,11 @@
-import { existsSync, readdirSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { DataFolders } from '../../../src/watching/data-folders.js';
 import { Roster } from '../../../src/watching/roster.js';
-import { waitUntil } from '../tools.js';
+import { scratchFolder, waitUntil } from '../tools.js';
 import { nodetoolOf } from './nodetool.js';
+import { barePath, nodetoolScript } from './shells.js';
 
 /** A watcher in this process. `stop` lets it take its leave, and `kill` cuts it off from the store. */
 export async function watch(node, api, id, { removesLinks = false, nodetool = {} } = {}) {
@@ -36,9 +37,22 @@ export async function watch(node, api, id, { removesLinks = false, nodetool = {}
 }
 
 /** The built command, with the real nodetool. It is running once this resolves. */
-export async function watchByCommand(cli, node, id, flags = []) {
+export function watchByCommand(cli, node, id, flags = []) {
   const folders = node.dataFolders.flatMap((folder) => ['--data', folder]);
-  const running = cli.start(['watch', id, ...folders, '--nodetool', node.nodetool, ...flags]);
+  return startCommand(cli, ['watch', id, ...folders, '--nodetool', node.nodetool, ...flags]);
+}
+
+/** One process for all these nodes, with `{host}` in each of its flags. */
+export function watchAllByCommand(cli, nodes, id) {
+  const folder = scratchFolder('hosts');
+  for (const node of nodes) symlinkSync(node.dataFolders[0], join(folder, node.host));
+  const path = barePath({ scripts: Object.fromEntries(nodes.map((node) => [node.host, nodetoolScript(node)])) });
+  const flags = ['--via', `PATH='${path}' sh -s {host}`, '--data', join(folder, '{host}'), '--nodetool', '{host}'];
+  return startCommand(cli, ['watch', id, ...flags]);
+}
+
+export async function startCommand(cli, args) {
+  const running = cli.start(args);
   let result;
   running.ended.then((ended) => {
     result = ended;

@@ -8,7 +8,7 @@ import { target } from '../../rig/stage.js';
 import { idList } from '../../rig/steering.js';
 import { sleep, waitUntil } from '../../rig/tools.js';
 import { runRealNodetool } from '../../rig/watching/nodetool.js';
-import { linksOf, removeAll, watchByCommand } from '../../rig/watching/watchers.js';
+import { linksOf, removeAll, watchAllByCommand, watchByCommand } from '../../rig/watching/watchers.js';
 
 const { all, one, quorum } = cassandra.types.consistencies;
 let nodes = [];
@@ -61,10 +61,8 @@ test('repair, cleanup and a backup tool under a steady writer end in a cut-over 
 
   const cli = commandLine();
   await cli(`migrate --id ${keyspace} --source ${nodes[0].url} --target ${target.url} --keyspace ${keyspace}`);
-  const watchers = await Promise.all(nodes.map((node) => watchByCommand(cli, node, keyspace)));
-  onTestFinished(() => {
-    for (const watcher of watchers) watcher.kill();
-  });
+  const watcher = await watchAllByCommand(cli, nodes, keyspace);
+  onTestFinished(() => watcher.kill());
   expect((await cli(`verify ${keyspace}`)).code).toBe(0);
 
   // One replica lacks these until the repair streams them.
@@ -105,7 +103,7 @@ test('repair, cleanup and a backup tool under a steady writer end in a cut-over 
   }
 
   const report = (await cli(`cutover ${keyspace} --json`)).json();
-  expect(watchers.map(({ output }) => output.stderr).join('')).not.toContain('will be scanned');
+  expect(watcher.output.stderr).not.toContain('will be scanned');
   expect(report).toMatchObject({ safe: true, proof: 'changes', verification: { scans: [] } });
   expect(report.recentCycles.flatMap(({ scans }) => scans)).toEqual([]);
   expect(report.warnings).toContainEqual(expect.stringMatching(/Hints of the last few seconds.* were not checked/));

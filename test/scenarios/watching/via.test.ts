@@ -9,7 +9,7 @@ import { app, ferry, keyspaceOfItems, keyspaceWith, source, target } from '../..
 import { idList } from '../../rig/steering.js';
 import { scratchFolder, waitUntil } from '../../rig/tools.js';
 import { barePath, findProgram, isRunning, lacks, nodetoolScript, startSshd } from '../../rig/watching/shells.js';
-import { linksOf } from '../../rig/watching/watchers.js';
+import { linksOf, startCommand } from '../../rig/watching/watchers.js';
 import { LINES } from './watched.js';
 
 const node = source.server;
@@ -29,15 +29,8 @@ describe.skipIf(lacks('sshd'))('through ssh', () => {
   afterAll(() => sshd?.stop());
 
   async function startWatcher(cli, id, flags) {
-    const watcher = cli.start(['watch', id, '--via', `${sshd.ssh} {host} sh`, '--data', data, ...flags]);
+    const watcher = await startCommand(cli, ['watch', id, '--via', `${sshd.ssh} {host} sh`, '--data', data, ...flags]);
     onTestFinished(() => watcher.kill());
-    await waitUntil(
-      () => watcher.output.stdout.includes('Watching') || !isRunning(watcher.pid),
-      'the watcher',
-      200_000,
-      200,
-    );
-    expect(watcher.output.stdout, watcher.output.stderr).toContain('Watching');
     return watcher;
   }
 
