@@ -47,7 +47,7 @@ export class Watcher {
   private hasLooked = false;
   /** Unlike a round's problem, this ends as soon as the node is reached again. */
   private whyOutOfReach?: string;
-  private failuresToReach = 0;
+  private recentReaches = 0;
   private linkBytesWarnedOf = 0;
   private lastTrouble?: string;
   private isStopped = false;
@@ -96,7 +96,7 @@ export class Watcher {
     }
     if (this.lastTrouble) say('It is followed now.');
     this.lastTrouble = undefined;
-    this.failuresToReach = 0;
+    this.delayNextReach();
   }
 
   begin(): void {
@@ -166,6 +166,7 @@ export class Watcher {
 
   private async tryToReach(): Promise<void> {
     if (Date.now() >= this.due.reaching) await this.reach().catch(() => undefined);
+    if (this.connection.loss) this.whyOutOfReach = problemOf(this.connection.loss);
     if (!this.isInReach) this.sayTrouble(`${this.whyOutOfReach}. Trying again.`);
     // Like a watcher that has just started, it takes up the last round.
     else if (!this.hasLooked) this.round = 0;
@@ -283,8 +284,14 @@ export class Watcher {
 
   private noteOutOfReach(error: unknown): never {
     this.whyOutOfReach = problemOf(error);
-    this.due.reaching = Date.now() + backOff(this.failuresToReach++, AFTER_FAILURE_MS, LONGEST_BACK_OFF_MS);
+    this.delayNextReach();
     throw error;
+  }
+
+  /** Also after a success, since each new shell runs nodetool on the node, and one may be lost as often as it is opened. */
+  private delayNextReach(): void {
+    if (Date.now() > this.due.reaching + LONGEST_BACK_OFF_MS) this.recentReaches = 0;
+    this.due.reaching = Date.now() + backOff(this.recentReaches++, AFTER_FAILURE_MS, LONGEST_BACK_OFF_MS);
   }
 
   /** Gives how long to wait. */

@@ -77,7 +77,7 @@ test.each(Object.keys(ROUTES))('the runbook moves a shop to %s and back', async 
     output += await run(command);
   }
   expect(output).toContain('It is safe to switch.');
-  expect(output).toContain(kind === 'Cosmos DB' ? 'every partition that has changed' : 'under dual writes');
+  expect(output).toContain(kind === 'Cosmos DB' ? 'all that has changed or differed' : 'under dual writes');
   expect(await differences(source, target, 'shop')).toEqual([]);
   expect(await differences(target, source, 'shop', { keyspace: 'shop_restored' })).toEqual([]);
 });
