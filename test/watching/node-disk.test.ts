@@ -115,6 +115,17 @@ test('a file that vanishes between two reads through a shell is said to be gone'
   await expect(file.read(1_000_000, 10)).rejects.toMatchObject({ code: 'ENOENT' });
 });
 
+test('a file may grow while it is read, but stray bytes in the output fail the read', async () => {
+  const path = join(folderWith({ log: 'add' }), 'log');
+  const readWith = async (before) => {
+    const disk = await openShellDisk({ scripts: { dd: `${before}; exec ${findProgram('dd')} "$@"` } });
+    const file = await disk.open(path);
+    return String(await file.read(0, file.size));
+  };
+  expect(await readWith(`printf more >>'${path}'`)).toBe('add');
+  await expect(readWith('printf stray')).rejects.toThrow(/sent more/);
+});
+
 test('thousands of folders are listed with a few processes', async () => {
   const [root, calls] = [folderWith({}), join(folderWith({}), 'calls')];
   const folders = Array.from({ length: 2000 }, (_, number) => join(root, `table-${number}`));

@@ -91,7 +91,9 @@ export class ShellDisk implements NodeDisk {
       const count = Math.ceil(until / BLOCK_BYTES) - skipped;
       const from = skipped * BLOCK_BYTES;
       const bytes = await this.readBlocks(READ, path, skipped, count);
-      if (bytes.length > Math.min(size - from, count * BLOCK_BYTES))
+      // A transaction's log grows. Other bytes too many are from something else that writes to the shell's output.
+      const sizeNow = from + bytes.length > size ? (await this.open(path)).size : size;
+      if (bytes.length > Math.max(0, Math.min(sizeNow - from, count * BLOCK_BYTES)))
         throw new ShellError(`the shell on the node sent more of ${path} than it has`);
       return bytes.subarray(position - from, until - from);
     };
