@@ -149,7 +149,7 @@ test('rows that were reported, or that change while it runs, are no evidence aga
   let isWriting = true;
   const writing = (async () => {
     for (let turn = 0; isWriting; turn++) {
-      await write(`UPDATE lines SET v = 'busy ${turn}' WHERE k = ${turn % 45} AND c = ${turn % 4};`);
+      await write(`UPDATE lines SET v = 'busy ${turn}' WHERE k = ${turn % 45} AND c = 0;`);
       await sleep(20);
     }
   })();
@@ -158,7 +158,7 @@ test('rows that were reported, or that change while it runs, are no evidence aga
   isWriting = false;
   await writing;
   expect(results.map(scansOf)).toEqual([{}, {}]);
-  expect((await engine.cutover(keyspace)).cutover).toMatchObject({ safe: true, proof: 'changes' });
+  expect(await engine.cutover(keyspace)).toMatchObject({ cutover: { safe: true }, verification: { scans: [] } });
 });
 
 test('filters, token ranges and what expiry leaves raise no false alarm', async () => {
@@ -213,4 +213,18 @@ test('on Cosmos DB the sample alone finds an emptied table, be it tiny, half ref
   const bySample = expect.stringMatching(BY_SAMPLE);
   expect(scansOf(failed)).toEqual({ lines: bySample, tiny: bySample, few: bySample });
   expect(failed.cutover.safe).toBe(false);
+});
+
+test('a cut-over that is resumed makes its cross-check again', async () => {
+  const steps = steering();
+  const request = { target: (await simulator()).url };
+  const { keyspace, engine, write } = await verifiedCopy({ partitions: 20, request, host: steps });
+  await write('DELETE FROM lines WHERE k = 1;');
+  steps.once(named('verify'), () => engine.migrations.pause(keyspace));
+  expect(await engine.cutover(keyspace)).toMatchObject({ state: 'paused' });
+  await target.rows(`TRUNCATE ${keyspace}.lines`);
+  expect(await engine.resume(keyspace)).toMatchObject({
+    cutover: { safe: false },
+    verification: scannedFor(BY_SAMPLE),
+  });
 });
