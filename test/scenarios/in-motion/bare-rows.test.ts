@@ -180,16 +180,16 @@ test('a key whose cell expires between a scan and its apply is no new row to the
   onTestFinished,
 }) => {
   const keyspace = await keyspaceWith('CREATE TABLE t (k int PRIMARY KEY, owner text);\nINSERT INTO t (k) VALUES (1);');
-  const leases = "UPDATE t USING TTL 10 SET owner = 'a' WHERE k = 1;";
+  const leaseTo = (owner) => `UPDATE t USING TTL 10 SET owner = '${owner}' WHERE k = 1;`;
   const hasEnded = async () => (await source.rows(`SELECT owner FROM ${keyspace}.t WHERE k = 1`))[0].owner === null;
   const deliver = async ({ name }, run) => {
     if (name === 'apply') await waitUntil(hasEnded, 'the lease to end', 60_000, 200).then(() => sleep(2000));
     return run();
   };
   const engine = ferry({ deliver, afterTest: onTestFinished });
-  await source.script(keyspace, leases);
+  await source.script(keyspace, leaseTo('a'));
   await engine.migrate(keyspace, { lanes: 1 });
-  await source.script(keyspace, leases);
+  await source.script(keyspace, leaseTo('b'));
   await engine.sync(keyspace);
   expect((await engine.sync(keyspace)).cycles[0]).toMatchObject({ inserts: 0, updates: 0, deletes: 0 });
   expect(await differences(source, target, keyspace)).toEqual([]);
