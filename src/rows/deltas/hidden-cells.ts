@@ -9,7 +9,7 @@ export type TombstoneOver = (name: string, column?: string) => bigint | undefine
 
 /**
  * The writetimes that would lift a change's cells above cqlferry's own tombstones, for those that may lie below one.
- * Given the row as the target holds it after the write, only for those that did not show.
+ * Given the row as the target holds it after the write, only for those that did not show at their own time.
  */
 export function floorsFor(
   layout: Layout,
@@ -23,11 +23,14 @@ export function floorsFor(
     const held = seen?.row?.columns.get(column) ?? [];
     const heldPaths = byPath(held);
     const isListWhole = isList(type) && holdsAll(held, change!.row.columns.get(column)!);
-    for (const cell of isCounter(type) || isListWhole ? [] : cells) {
+    for (const cell of isCounter(type) ? [] : cells) {
       const name = cellName(column, cell);
       const tombstone = tombstoneOver(name, column);
-      const isShown = !isList(type) && heldPaths.has(cell.path.toString('latin1'));
-      if (tombstone !== undefined && cell.writetime <= tombstone && !isShown) floors.set(name, tombstone + 1n);
+      if (tombstone === undefined || cell.writetime > tombstone) continue;
+      const shown = isList(type)
+        ? held.find(({ value }) => isListWhole && value.equals(cell.value))
+        : heldPaths.get(cell.path.toString('latin1'));
+      if (!shown || isEarlierLift(shown, cell, tombstone)) floors.set(name, tombstone + 1n);
     }
   }
 
@@ -37,6 +40,11 @@ export function floorsFor(
   const mayBeHidden = floors.size > 0 || (change?.row.columns.size === 0 && !seen?.row);
   if (isMarkerBelow && mayBeHidden) floors.set(WHOLE_ROW, tombstone + 1n);
   return floors;
+}
+
+/** An attempt that was killed may have lifted the cell. The snapshot has to learn that, or a later delete would miss. */
+function isEarlierLift(shown: Cell, cell: Cell, tombstone: bigint): boolean {
+  return shown.writetime === tombstone + 1n && shown.value.equals(cell.value);
 }
 
 function holdsAll(held: Cell[], wanted: Cell[]): boolean {

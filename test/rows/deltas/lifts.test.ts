@@ -44,6 +44,8 @@ test.each([
   ['one that does not show is', { now: { a: 'x@10' }, seen: null }, { a: 31, row: 31 }],
   ['only the element that does not show is', { was: {}, now: { set: 'p@10 q@10' }, seen: { set: 'p@10' } }, { 'set.q': 31 }],
   ['a cell that the target had before is not', { was: { a: 'x@10' }, now: { a: 'x@10', b: 'y@40' } }, undefined],
+  ['a cell that a killed attempt has lifted is', { was: {}, now: { a: 'x@10' }, seen: { a: 'x@31' } }, { a: 31 }],
+  ['a list that a killed attempt has lifted is', { was: {}, now: { list: 'p@10' }, seen: { list: 'p@31' } }, { list: 31 }],
   ['a list that shows among other elements is not', { was: {}, now: { list: 'p@10 q@10' }, seen: { list: 'p@10 r@40 q@10' } }, undefined],
   ['a list that lacks one of two equal elements is', { was: {}, now: { list: 'p@10 p@10' }, seen: { list: 'p@10' } }, { list: 31 }],
   ['a row with no cell that does not show is', { now: {}, seen: null }, { row: 31 }],
