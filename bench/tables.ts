@@ -24,8 +24,33 @@ const reading = (sensor, row) => [
   row % 50 ? 'ok' : 'check',
 ];
 
-/** Each table's partition key is `k`. `writes` has the values of each statement that makes a row. */
+/** True for about one row in `count`. Each `draw` picks other rows. */
+const oneIn = (count, row, draw) => scatter(row * 7 + draw, 1009 + 4 * draw) % count === 0;
+const nullIf = (isNull, value) => (isNull ? undefined : value);
+const settingsOf = (row) => ({ language: WORDS[row % 12], theme: WORDS[row % 3], plan: WORDS[scatter(row, 5)] });
+
+/** Most rows have a null, half were updated later, and three in four have a map of three entries. */
+const USERS = {
+  rows: 500_000,
+  columns: `k int PRIMARY KEY, name text, email text, phone text, city text,
+    visits int, seen timestamp, settings map<text, text>`,
+  writes: {
+    'INSERT INTO $T (k, name, email, phone, city, visits, settings) VALUES (?, ?, ?, ?, ?, 1, ?)': (row) => [
+      row,
+      prose(row, 16),
+      nullIf(oneIn(5, row, 1), `${WORDS[scatter(row, 4000)]}${row % 1000}@example.com`),
+      nullIf(oneIn(2, row, 2), `+1555${1_000_000 + scatter(row, 9_000_000)}`),
+      nullIf(oneIn(3, row, 3), WORDS[scatter(row, 300)]),
+      nullIf(oneIn(4, row, 4), settingsOf(row)),
+    ],
+    'UPDATE $T SET visits = ?, seen = ? WHERE k = ?': (row) =>
+      oneIn(2, row, 5) ? [2 + scatter(row, 200), 1_700_000_000_000 + 1000 * scatter(row, 9_000_000), row] : undefined,
+  },
+};
+
+/** Each table's partition key is `k`. `writes` has the values of each statement that makes a row, if it does. */
 export const TABLES = {
+  users: USERS,
   lines: {
     rows: 1_000_000,
     columns: 'k int, line int, product text, quantity smallint, cost decimal, PRIMARY KEY (k, line)',
@@ -72,6 +97,11 @@ export const PROFILES = {
   },
 };
 
+/** Whether each row comes from one INSERT of all its columns, which is all that the bare copy can do. */
+export function isWrittenOnce(table) {
+  return Object.keys(table.writes).length === 1;
+}
+
 /** The same rows, but half of them in one partition. */
 export function skewed(name) {
   const table = TABLES[name];
@@ -89,12 +119,16 @@ export function skewed(name) {
   return { ...table, writes: { [cql]: (row) => (isHot(row) ? inOnePartition(row) : valuesOf(row)) } };
 }
 
+function* writesOf(rows, valuesOf) {
+  for (const values of range(rows, valuesOf)) if (values) yield values;
+}
+
 /** Makes the table `t` in a new keyspace on the source, and empty on the target. */
 export async function loadTable({ source, target }, table, rows, keyspace = uniqueName('bench'), name = 't') {
   const create = `CREATE TABLE ${name} (${table.columns});`;
   await Promise.all([source, target].map((database) => database?.script(keyspace, create)));
   for (const [cql, valuesOf] of Object.entries(table.writes)) {
-    await source.fill(cql.replace('$T', `${keyspace}.${name}`), range(rows, valuesOf), 32);
+    await source.fill(cql.replace('$T', `${keyspace}.${name}`), writesOf(rows, valuesOf), 32);
   }
   return { keyspace, table: `${keyspace}.${name}`, rows, definition: table };
 }

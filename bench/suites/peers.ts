@@ -4,7 +4,7 @@ import { uniqueName } from '../../test/rig/cql.js';
 import { scratchFolder } from '../../test/rig/tools.js';
 import { alternate, measure, measureCopy, summarise } from '../measure.js';
 import { COST_HEADINGS, costCells, printAgainstEarlier, printTable, ratio } from '../report.js';
-import { drop, loadTable, TABLES } from '../tables.js';
+import { drop, isWrittenOnce, loadTable, TABLES } from '../tables.js';
 import { bareCopy, cqlferry, cqlshCopy, inCheckout, migrate, sparkCopy } from '../tools/commands.js';
 import { startDelayProxy } from '../tools/delay-proxy.js';
 
@@ -13,12 +13,6 @@ const ADDED_LATENCY_MS = 5;
 export async function inScratch(work) {
   const folder = scratchFolder('work');
   return work(folder).finally(() => rmSync(folder, { recursive: true }));
-}
-
-/** No ratio rests on the slower peer, so it is not repeated once it is a quarter behind. */
-function isClearlyTheSlowerPeer(name, runs) {
-  const rival = runs[{ spark: 'cqlsh', cqlsh: 'spark' }[name]]?.[0];
-  return rival !== undefined && runs[name][0].wall > 1.25 * rival.wall;
 }
 
 async function measureTable(bench, name) {
@@ -36,8 +30,7 @@ async function measureTable(bench, name) {
         return cost;
       }),
     ...(bench.earlier && { earlier: copy((store) => inCheckout(bench.earlier, migrate(from, to, loaded, store))) }),
-    // It cannot keep more than one writetime a row.
-    ...(name !== 'mixed' && { bare: copy(() => bareCopy(from, to, loaded)) }),
+    ...(isWrittenOnce(TABLES[name]) && { bare: copy(() => bareCopy(from, to, loaded)) }),
     spark: copy(() => sparkCopy(from, to, loaded)),
     cqlsh: copy((folder) => cqlshCopy(from, to, loaded, folder)),
     ...(name === 'lines' && {
@@ -52,7 +45,6 @@ async function measureTable(bench, name) {
   const results = await alternate(
     bench.repeats,
     Object.fromEntries(Object.entries(contenders).filter(([tool]) => bench.wants(tool))),
-    isClearlyTheSlowerPeer,
   );
   for (const proxy of slow) proxy.stop();
   await drop(bench, loaded);
@@ -70,12 +62,20 @@ export async function peers(bench) {
   );
   printTable('Median (least-most)', ['Table', 'Tool', ...COST_HEADINGS], costs);
   const ratios = Object.entries(results).map(([table, { cqlferry: ours, bare, spark, cqlsh, verify }]) => {
-    const [fastest] = [spark, cqlsh].filter(Boolean).sort((a, b) => a.wall.median - b.wall.median);
-    return [table, ratio(fastest, ours), ratio(fastest, ours, 'cpu'), ratio(ours, bare), ratio(verify, ours)];
+    const against = (peer) => [ratio(peer, ours), ratio(peer, ours, 'cpu')];
+    return [table, ...against(spark), ...against(cqlsh), ratio(ours, bare), ratio(verify, ours)];
   });
   printTable(
     'Ratios',
-    ['Table', "Fastest peer's time / ours", "That peer's CPU / ours", 'Our time / bare copy', 'Verify / migrate'],
+    [
+      'Table',
+      "Spark's time / ours",
+      "Spark's CPU / ours",
+      "cqlsh's time / ours",
+      "cqlsh's CPU / ours",
+      'Our time / bare copy',
+      'Verify / migrate',
+    ],
     ratios,
   );
   printAgainstEarlier(results);

@@ -1,5 +1,5 @@
-// The simulator's light mode, for benchmarks: single-row INSERTs are answered with no rule or budget applied, and
-// reach the node behind in batches, so that neither the proxy nor that node sets the pace.
+// The simulator's light mode, for benchmarks: lone INSERTs and UPDATEs are answered with no rule or budget applied,
+// and reach the node behind in batches, so that neither the proxy nor that node sets the pace.
 import { frame, int, OPCODE, short, withCharge } from '../proxy/wire.js';
 
 const BATCH_BYTES = 20_000;
@@ -11,7 +11,7 @@ const CONSISTENCY_ONE = short(1);
 export function lightWrites({ statistics, chargeFor }, { lookUp, send, reply }) {
   const answer = withCharge(frame(OPCODE.result, int(1)), 0);
   const chargeAt = answer.length - 12;
-  let lastInsert;
+  const verbs = new Map();
   let batch;
 
   async function flush() {
@@ -33,18 +33,16 @@ export function lightWrites({ statistics, chargeFor }, { lookUp, send, reply }) 
     reply(answers);
   }
 
-  function isInsert(request, idEnd) {
-    if (lastInsert?.compare(request, 11, idEnd) === 0) return true;
-    const id = request.subarray(11, idEnd);
-    if (lookUp(id)?.verb !== 'INSERT') return false;
-    lastInsert = Buffer.from(id);
-    return true;
+  function isPut(request, idEnd) {
+    const id = request.toString('latin1', 11, idEnd);
+    if (!verbs.get(id)) verbs.set(id, lookUp(request.subarray(11, idEnd))?.verb);
+    return verbs.get(id) === 'INSERT' || verbs.get(id) === 'UPDATE';
   }
 
   return (request) => {
     if (request[4] !== OPCODE.execute || request[1] !== 0 || request.length > BATCH_BYTES) return false;
     const idEnd = 11 + request.readUInt16BE(9);
-    if (!isInsert(request, idEnd)) return false;
+    if (!isPut(request, idEnd)) return false;
     const valuesStart = idEnd + 3;
     let valuesEnd = valuesStart + 2;
     for (let left = request.readUInt16BE(valuesStart); left > 0; left--)
