@@ -11,7 +11,7 @@ export interface ParsedConnection {
 const URL_PARTS = /^(cassandra|cosmos):\/\/(?:([^?]*)@)?([^/?@]+)\/?(?:\?(.*))?$/i;
 // An address with a port or a dot in it cannot be a connection's name, so it needs no scheme.
 const BARE_ADDRESS = /^[^/?\s]*(\w\.\w[\w.-]*|:\d+)(\?|$)/;
-const PARAMETERS = ['dc', 'tls', 'ssl', 'ca', 'cert', 'key', 'servername', 'checkname'];
+const PARAMETERS = ['dc', 'tls', 'ssl', 'ca', 'cert', 'key', 'servername', 'checkname', 'compression'];
 
 // No message here repeats the text it was given, which may hold a password.
 export function parseConnectionUrl(url: string, role: string): ParsedConnection {
@@ -30,7 +30,7 @@ export function parseConnectionUrl(url: string, role: string): ParsedConnection 
 
   const parameters = new Map([...new URLSearchParams(query)].map(([name, value]) => [name.toLowerCase(), value]));
   if ([...parameters.keys()].some((name) => !PARAMETERS.includes(name))) {
-    fail('has an unknown parameter; the known ones are dc, tls, ca, cert, key, servername and checkName');
+    fail('has an unknown parameter; the known ones are dc, tls, ca, cert, key, servername, checkName and compression');
   }
   const flag = (name: string): boolean | undefined => {
     const value = parameters.get(name)?.toLowerCase();
@@ -43,12 +43,17 @@ export function parseConnectionUrl(url: string, role: string): ParsedConnection 
   const hasTlsSetting = ['ca', 'cert', 'key', 'servername', 'checkname'].some((name) => parameters.has(name));
   const usesTls = flag('tls') ?? flag('ssl') ?? (kind === 'cosmos' || hasTlsSetting);
   if (!usesTls && hasTlsSetting) fail('has both tls=false and TLS settings; leave out one or the other');
+  const compression = parameters.get('compression')?.toLowerCase() ?? 'auto';
+  if (compression !== 'auto' && compression !== 'lz4' && compression !== 'none')
+    return fail('needs auto, lz4 or none for compression');
+  if (compression === 'lz4' && kind === 'cosmos') fail('has compression=lz4, which Cosmos DB refuses; leave it out');
   return {
     endpoint: {
       kind,
       hosts,
       port: port ?? DEFAULT_PORTS[kind],
       dataCenter: parameters.get('dc') || undefined,
+      compression: compression === 'auto' ? undefined : compression,
       username: user ? decodeUser(user) : account,
       tls: usesTls ? { checkName: flag('checkname') ?? true, serverName: parameters.get('servername') } : undefined,
     },

@@ -4,7 +4,8 @@ import type { Socket } from 'node:net';
 import type { Client, Host } from 'cassandra-driver';
 import { BufferPool } from '../support/buffer-pool.js';
 import type { Metadata } from './driver-answers.js';
-import { STREAM_ID_OFFSET } from './frames.js';
+import { STREAM_ID_OFFSET, VOID_RESULT } from './frames.js';
+import type { Line } from './line.js';
 
 export interface DriverResponse {
   flags?: { customPayload?: Record<string, Buffer> };
@@ -14,6 +15,8 @@ export interface DriverResponse {
   rowCount?: number;
   /** Starts with the rows as the server sent them, and may run on into the next frame. */
   rowBytes?: Buffer;
+  /** The answer to OPTIONS. */
+  supported?: Record<string, string[] | undefined>;
 }
 
 interface FrameInfo {
@@ -43,6 +46,8 @@ interface FrameReader {
 }
 
 export interface DriverConnection {
+  /** Cuts what arrives into frames. It has a `header` while that frame's body is incomplete. */
+  protocol: { header: object | null; readItems(chunk: Buffer): void };
   parser: {
     parseRows(frame: FrameInfo, reader: FrameReader): void;
     addFrameBuffer(frame: FrameInfo, packet: Packet): void;
@@ -68,7 +73,6 @@ interface ControlConnection {
 }
 
 const LARGE_RESPONSE_BYTES = 128 << 10;
-const VOID_RESULT = Buffer.of(0, 0, 0, 1);
 
 /** The memory of large responses. Whoever is done with a page's bytes may give them back. */
 export const RESPONSES = new BufferPool(1.25 * 2 ** 20, 48);
@@ -113,17 +117,26 @@ function keepRowsRaw(connection: DriverConnection): void {
   };
 }
 
+/** False for an answer that is larger than its request allows. That request then fails, whatever it is given. */
+export function admitsAnswer(
+  connection: Pick<DriverConnection, '_operations'>,
+  streamId: number,
+  bytes: number,
+): boolean {
+  const request = connection._operations.get(streamId)?.request;
+  if (!(request instanceof ReadyFrame) || bytes <= request.maxAnswerBytes) return true;
+  request.oversized = new OversizedAnswer(bytes / request.maxAnswerBytes);
+  return false;
+}
+
 /** The driver keeps a large response's packets and then joins them, which leaves twice its size as garbage. */
 function gatherInPool(connection: DriverConnection): void {
   const { parser } = connection;
   const [keepPacket, joinPackets] = [parser.addFrameBuffer.bind(parser), parser.getFrameBuffer.bind(parser)];
   const isLarge = (frame: FrameInfo): boolean => frame.header.bodyLength >= LARGE_RESPONSE_BYTES;
   const roomFor = ({ header }: FrameInfo): Buffer => {
-    const request = connection._operations.get(header.streamId)?.request;
-    if (!(request instanceof ReadyFrame) || header.bodyLength <= request.maxAnswerBytes)
-      return RESPONSES.take(header.bodyLength);
+    if (admitsAnswer(connection, header.streamId, header.bodyLength)) return RESPONSES.take(header.bodyLength);
     // The packets are only counted, and the driver is shown a result with nothing in it.
-    request.oversized = new OversizedAnswer(header.bodyLength / request.maxAnswerBytes);
     header.flags = 0;
     return VOID_RESULT;
   };
@@ -166,6 +179,20 @@ function adapt(connection: DriverConnection): void {
   keepRowsRaw(connection);
   gatherInPool(connection);
   writeWithoutCopying(connection);
+}
+
+const meteredSockets = new WeakSet<Socket>();
+
+/** Tells the line of all that arrives on a connection from now on. Only the first call for a socket counts. */
+export function meterAnswers(
+  { netClient: socket, protocol }: Pick<DriverConnection, 'netClient' | 'protocol'>,
+  line: Line,
+  isMidAnswer?: () => boolean,
+): void {
+  if (meteredSockets.has(socket)) return;
+  meteredSockets.add(socket);
+  socket.on('data', ({ length }) => line.noteReceived(socket, length, isMidAnswer?.() ?? protocol.header !== null));
+  socket.once('close', () => line.noteReceived(socket, 0, false));
 }
 
 /** The host's least busy connection, or undefined when it has none to give. */

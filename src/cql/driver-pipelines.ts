@@ -21,7 +21,7 @@ interface Waiting {
   setResult(error: Error | null, response?: DriverResponse): void;
 }
 
-interface Connection extends Omit<DriverConnection, '_operations'> {
+interface Connection extends Omit<DriverConnection, '_operations' | 'protocol'> {
   protocol: { push(packet: Packet | null): boolean };
   _operations: Map<unknown, Waiting>;
   _streamIds: { pop(): number | null; push(id: number): void };

@@ -21,6 +21,8 @@ export interface Endpoint {
   username?: string;
   password?: string;
   tls?: TlsSettings;
+  /** Left out, it is decided from what is measured. */
+  compression?: 'lz4' | 'none';
   connectTimeoutMs?: number;
   requestTimeoutMs?: number;
 }
@@ -30,6 +32,12 @@ export const DEFAULT_PORTS = { cassandra: 9042, cosmos: 10350 };
 /** The account that a Cosmos DB host name belongs to; undefined for any other host. */
 export function cosmosAccountOf(host: string): string | undefined {
   return /^([^.]+)\.cassandra\.cosmos(db)?\.azure\.(com|us|cn)$/i.exec(host)?.[1];
+}
+
+/** Also for an account that is given as cassandra://, as behind a private endpoint or a tunnel. */
+export function mayBeCosmos({ kind, hosts, port, tls, compression }: Endpoint): boolean {
+  const isNamedSo = [...hosts, tls?.serverName ?? ''].some(cosmosAccountOf);
+  return kind === 'cosmos' || isNamedSo || (port === DEFAULT_PORTS.cosmos && compression !== 'lz4');
 }
 
 const HOST_AND_PORT = /^(?:\[([0-9a-f:.]+)\]|([0-9a-f]*:[0-9a-f]*:[0-9a-f:.]*)|([\w.-]+))(?::(\d{1,5}))?$/i;

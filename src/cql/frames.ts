@@ -30,8 +30,11 @@ export interface Paging {
 export const FRAME_HEADER_BYTES = 9;
 export const STREAM_ID_OFFSET = 2;
 
+/** The body of an answer with nothing in it. */
+export const VOID_RESULT = Buffer.of(0, 0, 0, 1);
+
 const PROTOCOL_VERSION = 4;
-const OPCODE = { prepare: 0x09, execute: 0x0a, batch: 0x0d };
+const OPCODE = { options: 0x05, query: 0x07, prepare: 0x09, execute: 0x0a, batch: 0x0d };
 const FLAG = { values: 0x01, pageSize: 0x04, pagingState: 0x08 };
 const BATCH_TYPE_UNLOGGED = 1;
 const BATCH_ENTRY_PREPARED = 1;
@@ -51,6 +54,18 @@ export function writeValues(writer: ByteWriter, values: BoundValue[]): void {
     if (value === undefined) writer.int(UNSET_LENGTH);
     else writer.value(value);
   }
+}
+
+/** Asks what the server supports. */
+export function optionsFrame(): Buffer {
+  return endFrame(startFrame(OPCODE.options, 0));
+}
+
+/** A query that is not prepared, for one node to answer. */
+export function queryFrame(cql: string, values: Buffer[]): Buffer {
+  const writer = startFrame(OPCODE.query, cql.length + 16 + sizeOfValues(values)).value(Buffer.from(cql));
+  writeValues(writer.short(CONSISTENCY_CODES.LOCAL_ONE).byte(FLAG.values).short(values.length), values);
+  return endFrame(writer);
 }
 
 export function prepareFrame(cql: string): Buffer {

@@ -1,11 +1,13 @@
 import type { Host, types } from 'cassandra-driver';
 import { isStrain, readAdaptively } from './adaptive-read.js';
+import { Compression } from './compression.js';
 import { type Connected, connectClient } from './connect.js';
 import { QuorumReads } from './consistency.js';
 import {
   borrowConnection,
   type DriverConnection,
   type DriverResponse,
+  meterAnswers,
   OversizedAnswer,
   sendFrame,
 } from './driver-adapter.js';
@@ -13,6 +15,7 @@ import { chargeOf, sendPipeline } from './driver-pipelines.js';
 import type { Endpoint } from './endpoint.js';
 import { CqlError, toCqlError, UNPREPARED_CODE } from './errors.js';
 import { executeRequest, type Prepared, prepareFrame, type Request } from './frames.js';
+import { Line, type LineState } from './line.js';
 import { PageLimits } from './page-limit.js';
 import { type RetryRules, withRetries } from './retries.js';
 import { refusalWatcher, TRAITS, type Traits } from './traits.js';
@@ -54,24 +57,40 @@ export class Session {
   lastSuccessAt = Date.now();
   readonly pageLimits = new PageLimits();
   readonly quorumReads = new QuorumReads();
+  readonly line = new Line();
+  readonly kind: Endpoint['kind'];
+  readonly address: string;
+  readonly username: string | undefined;
 
+  private readonly compression: Compression;
   private readonly prepared = new Map<string, Promise<Prepared>>();
   private hosts: Host[] = [];
   private hostsListedAt = 0;
   private turn = 0;
 
   private constructor(
-    readonly kind: Endpoint['kind'],
+    endpoint: Endpoint,
     readonly role: string,
-    readonly address: string,
     private readonly connected: Connected,
-    readonly username: string | undefined,
-  ) {}
+  ) {
+    this.kind = endpoint.kind;
+    this.address = `${endpoint.hosts.join(',')}:${endpoint.port}`;
+    this.username = endpoint.username;
+    this.compression = new Compression(endpoint, role, connected, this.line);
+  }
 
   /** `role` is "source" or "target", for messages. */
   static async connect(endpoint: Endpoint, role: string): Promise<Session> {
-    const address = `${endpoint.hosts.join(',')}:${endpoint.port}`;
-    return new Session(endpoint.kind, role, address, await connectClient(endpoint, role), endpoint.username);
+    const session = new Session(endpoint, role, await connectClient(endpoint, role));
+    await session.compression.start();
+    return session;
+  }
+
+  /** What has been measured of the network so far. It asks nothing of the server; two calls some time apart give rates. */
+  lineState(): LineState {
+    const { leastRoundTripMs, bytesSent, bytesReceived, waitedMs, isFar } = this.line;
+    const { isNarrow, isOn: compresses } = this.compression;
+    return { leastRoundTripMs, bytesSent, bytesReceived, waitedMs, isFar, isNarrow, compresses };
   }
 
   get traits(): Traits {
@@ -147,7 +166,7 @@ export class Session {
   async send(request: Request, replicas?: Replicas): Promise<Response> {
     const connection = this.connection(replicas);
     if (request.count !== undefined) return this.sendEach(connection, request.frame, request.count);
-    const response = await sendFrame(connection, request.frame, request.maxAnswerBytes).catch((error: unknown) =>
+    const response = await this.exchange(connection, request.frame, request.maxAnswerBytes).catch((error: unknown) =>
       this.resendIfUnprepared(connection, request, this.failureOf(error)),
     );
     this.lastSuccessAt = Date.now();
@@ -163,10 +182,10 @@ export class Session {
   async resultTypes(cql: string): Promise<number[]> {
     const columns = await this.retrying(async () => {
       const connection = this.connection();
-      const { id, meta } = await sendFrame(connection, prepareFrame(cql));
+      const { id, meta } = await this.exchange(connection, prepareFrame(cql));
       const { frame } = executeRequest({ cql, id: id!, parameterTypes: [] }, [], 'LOCAL_ONE', { size: 1 });
       try {
-        return (await sendFrame(connection, frame)).meta?.columns;
+        return (await this.exchange(connection, frame)).meta?.columns;
       } catch (error) {
         // The server has accepted the query, and only its rows are hard to reach.
         if (isStrain(toCqlError(error, this.role)) && meta?.resultColumns?.length) return meta.resultColumns;
@@ -216,12 +235,31 @@ export class Session {
     return BigInt(this.connected.client.metadata.newToken(routingKey).getValue().toString());
   }
 
-  close(): Promise<void> {
-    return this.connected.close();
+  async close(): Promise<void> {
+    await Promise.all([this.compression.close(), this.connected.close()]);
+  }
+
+  private async exchange(
+    connection: DriverConnection,
+    frame: Buffer,
+    maxAnswerBytes?: number,
+  ): Promise<DriverResponse> {
+    const sentAt = performance.now();
+    const response = await sendFrame(connection, this.forTheWire(connection, frame), maxAnswerBytes);
+    this.line.noteAnswer(sentAt);
+    return response;
+  }
+
+  private forTheWire(connection: DriverConnection, frames: Buffer): Buffer {
+    meterAnswers(connection, this.line);
+    const packed = this.compression.pack(connection, frames);
+    this.line.bytesSent += packed.length;
+    return packed;
   }
 
   private async sendEach(connection: DriverConnection, frames: Buffer, count: number): Promise<Response> {
-    const { charge, failures } = await sendPipeline(connection, frames, count, this.requestTimeoutMs);
+    const packed = this.forTheWire(connection, frames);
+    const { charge, failures } = await sendPipeline(connection, packed, count, this.requestTimeoutMs);
     if (failures.size < count) this.lastSuccessAt = Date.now();
     const classified = Array.from(failures, ([position, cause]) => [position, this.classify(cause)] as const);
     return { charge, rowCount: 0, failures: new Map(classified) };
@@ -256,7 +294,7 @@ export class Session {
   }
 
   private async prepareOn(connection: DriverConnection, cql: string): Promise<Prepared> {
-    const { id, meta } = await sendFrame(connection, prepareFrame(cql));
+    const { id, meta } = await this.exchange(connection, prepareFrame(cql));
     return { cql, id: id!, parameterTypes: meta?.columns.map((column) => column.type.code) ?? [] };
   }
 
@@ -274,7 +312,7 @@ export class Session {
         throw toCqlError(cause, this.role).aboutStatement();
       }
     }
-    return sendFrame(connection, request.frame, request.maxAnswerBytes).catch((cause: unknown) => {
+    return this.exchange(connection, request.frame, request.maxAnswerBytes).catch((cause: unknown) => {
       throw this.failureOf(cause);
     });
   }
@@ -291,8 +329,9 @@ export class Session {
     this.turn++;
     for (const hosts of [replicas, this.localHosts()]) {
       for (let step = 0; step < hosts.length; step++) {
-        const connection = borrowConnection(hosts[(this.turn + step) % hosts.length]!);
-        if (connection) return connection;
+        const host = hosts[(this.turn + step) % hosts.length]!;
+        const plain = borrowConnection(host);
+        if (plain) return this.compression.borrow(host) ?? plain;
       }
     }
     throw new CqlError('unavailable', this.role, `no node of ${this.address} is reachable`).aboutStatement();

@@ -11,8 +11,8 @@ import { Session } from '../../src/cql/session.js';
 export const keysOf = (page) =>
   Array.from({ length: page.count }, (_, index) => String(page.key(index).map((part) => part.toString('hex'))));
 
-export async function readerOf({ host, port }, keyspace, name, kind = 'cassandra') {
-  const session = await Session.connect({ kind, hosts: [host], port }, 'source');
+export async function readerOf({ host, port }, keyspace, name, kind = 'cassandra', settings = {}) {
+  const session = await Session.connect({ kind, hosts: [host], port, ...settings }, 'source');
   onTestFinished(() => session.close());
   const channel = new Channel(session, { consistency: 'LOCAL_QUORUM' });
   const table = await readTable(session, { keyspace, name });

@@ -6,6 +6,7 @@ export const APPLIED = [
   ['connection.localDC', 'connection.local_dc'],
   ['connection.timeoutMS', 'connection.timeout_ms'],
   ['read.timeoutMS', 'read.timeout_ms'],
+  ['connection.compression'],
   ['auth.username'],
   ['auth.password'],
   ['connection.ssl.enabled'],
@@ -44,7 +45,6 @@ export const NOT_NEEDED: [why: string, ...names: string[]][] = [
     'connection.remoteConnectionsPerExecutor',
     'connection.connections_per_executor_max',
   ],
-  ['frames are never compressed, as Cosmos DB refuses that', 'connection.compression'],
   ["no Java class is loaded, and Cosmos DB's retries are built in", 'connection.factory', 'auth.conf.factory'],
   ['host names are always resolved by the system', 'connection.resolveContactPoints'],
   [

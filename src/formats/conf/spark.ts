@@ -1,4 +1,4 @@
-import type { TlsSettings } from '../../cql/endpoint.js';
+import type { Endpoint, TlsSettings } from '../../cql/endpoint.js';
 import { UsageError } from '../../support/errors.js';
 import { nearest } from '../../support/nearest.js';
 import { type Conf, NO_BUNDLES, placeOf } from './conf.js';
@@ -39,6 +39,7 @@ export async function fromSparkEntries(entries: Entries, folder: string): Promis
       dataCenter: settings['connection.localDC']?.trim(),
       username: settings['auth.username'],
       password: settings['auth.password'],
+      compression: compressionOf(settings, place.kind === 'cosmos', notes),
       connectTimeoutMs: number('connection.timeoutMS'),
       requestTimeoutMs: number('read.timeoutMS'),
       tls: await tlsOf(settings, place.kind === 'cosmos', folder),
@@ -92,6 +93,19 @@ function explainUnused(name: string, why: string | undefined): string {
   // A line that is no setting at all may be a secret that has come loose from its name.
   if (!/^[a-z]\w*(\.\w+)+$|^[a-z]{4,9}$/i.test(name)) return 'A line that is not a setting has no effect.';
   return `${name} is not known and has no effect; the nearest known key is ${nearest(name, [...KNOWN_KEYS, 'keyspace', 'table'])}.`;
+}
+
+function compressionOf(settings: Settings, isCosmos: boolean, notes: string[]): Endpoint['compression'] {
+  const key = `${PREFIX}connection.compression`;
+  const codec = settings['connection.compression']?.trim().toLowerCase();
+  if (codec === undefined || codec === 'none') return codec;
+  if (codec !== 'lz4' && codec !== 'snappy') {
+    notes.push(`${key} is none of LZ4, SNAPPY and NONE, and has no effect.`);
+    return undefined;
+  }
+  if (isCosmos) notes.push(`${key} has no effect: Cosmos DB refuses compression.`);
+  else if (codec === 'snappy') notes.push(`${key} asks for Snappy, and LZ4 is used in its place.`);
+  return isCosmos ? undefined : 'lz4';
 }
 
 async function tlsOf(settings: Settings, isOnByDefault: boolean, folder: string): Promise<TlsSettings | undefined> {

@@ -70,6 +70,7 @@ class Simulator {
       requests: 0,
       throttled: 0,
       refusals: 0,
+      compressionsRefused: 0,
       requestUnits: 0,
       statementsWritten: 0,
       rowsRead: 0,
@@ -137,8 +138,10 @@ class Simulator {
   }
 
   async startUp(call) {
-    if (call.request.includes('COMPRESSION'))
+    if (call.request.includes('COMPRESSION')) {
+      this.statistics.compressionsRefused++;
       return errorFrame(ERROR.protocol, 'Cql request had unsupported headers Compression');
+    }
     const ready = await call.forward();
     return this.options.account
       ? frame(OPCODE.authenticate, string('org.apache.cassandra.auth.PasswordAuthenticator'))

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { createServer as createTlsServer } from 'node:tls';
 import { openLink, writeCorked } from './link.js';
+import { asksForLz4, compressed, isCompressed, uncompressed } from './lz4.js';
 import { ERROR, errorFrame, OPCODE, parsePrepared, Reader, readFrames, short } from './wire.js';
 
 const TABLE = /\b(?:FROM|INTO|UPDATE|TABLE(?: IF NOT EXISTS)?)\s+"?(\w+)"?\."?(\w+)/i;
@@ -18,6 +19,7 @@ function describe(cql) {
  * `call.forward()`; undefined drops the connection. A call has its `statements` with their values,
  * and `kind`: 'read' or 'write' on a user's table, 'prepare', 'ddl' or 'other'.
  * Its `connection` is an object for the handler's own use, whose `onClose` is called when the client has gone.
+ * A handler sees plain frames. Once it has let a STARTUP with LZ4 pass, `connection.usesLz4` is set and every answer is compressed.
  * `openShortcut` gives each connection a function that may take a raw request away from all that.
  */
 export async function startProxy(backend, handle, { tls, openShortcut } = {}) {
@@ -42,25 +44,28 @@ export async function startProxy(backend, handle, { tls, openShortcut } = {}) {
       const response = await answer(request, send, connection);
       if (!response) return client.destroy();
       response.writeInt16BE(stream, 2);
-      writeCorked(client, response);
+      if (asksForLz4(request) && response[4] !== OPCODE.error) connection.usesLz4 = true;
+      writeCorked(client, connection.usesLz4 ? compressed(response) : response);
     };
     const lookUp = (id) => prepared.get(id.toString('hex'));
     const shortcut = openShortcut?.({ lookUp, send, reply: (bytes) => writeCorked(client, bytes) });
     readFrames(client, (request) => shortcut?.(request) || relay(request));
   }
 
-  async function answer(request, send, connection) {
-    if (request[0] !== 4)
+  async function answer(sent, send, connection) {
+    if (sent[0] !== 4)
       return errorFrame(
         ERROR.protocol,
-        `Invalid or unsupported protocol version (${request[0]}); the lowest supported version is 4 and the greatest is 4`,
+        `Invalid or unsupported protocol version (${sent[0]}); the lowest supported version is 4 and the greatest is 4`,
       );
+    if (isCompressed(sent) && !connection.usesLz4) return errorFrame(ERROR.protocol, 'Compression was not agreed on');
+    const request = uncompressed(sent);
     const call = { ...parse(request, prepared), request, connection };
     const unknown = call.statements.find((statement) => !statement.cql);
     if (unknown)
       return errorFrame(ERROR.unprepared, 'Unknown prepared statement', [short(unknown.id.length), unknown.id]);
     call.forward = async (bytes = request) => {
-      const response = await send(bytes);
+      const response = await send(isCompressed(sent) && bytes === request ? compressed(bytes) : bytes);
       if (call.opcode === OPCODE.prepare && response[4] === OPCODE.result) {
         const metadata = parsePrepared(response);
         prepared.set(metadata.id, { ...call.statements[0], ...metadata });

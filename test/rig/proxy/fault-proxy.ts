@@ -29,6 +29,7 @@ export async function startFaultProxy(backend, choose = () => undefined) {
         consistency,
         batchType,
         pageSize,
+        usesLz4: call.connection.usesLz4,
         cql: call.statements.map((statement) => statement.cql),
       });
     }

@@ -1,7 +1,8 @@
 import { connect } from 'node:net';
+import { uncompressed } from './lz4.js';
 import { readFrames } from './wire.js';
 
-/** A proxy's connection to a node. `send(request)` gives it a stream of its own, and resolves to the response. */
+/** A proxy's connection to a node. `send(request)` gives it a stream of its own, and resolves to the plain response. */
 export function openLink({ host, port }) {
   const socket = connect(port, host).setNoDelay(true);
   socket.on('error', () => undefined);
@@ -9,7 +10,7 @@ export function openLink({ host, port }) {
   let nextStream = 0;
   // Events have no stream and are dropped, so a driver never learns of the node behind the proxy.
   readFrames(socket, (response) => {
-    waiting.get(response.readInt16BE(2))?.(response);
+    waiting.get(response.readInt16BE(2))?.(uncompressed(response));
     waiting.delete(response.readInt16BE(2));
   });
   const send = (bytes) =>

@@ -4,6 +4,8 @@ export const OPCODE = {
   startup: 1,
   ready: 2,
   authenticate: 3,
+  options: 5,
+  supported: 6,
   query: 7,
   result: 8,
   prepare: 9,
