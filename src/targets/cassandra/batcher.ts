@@ -33,18 +33,18 @@ export class ReplicaBatcher implements Batcher {
 
   /** `findReplicas` is left out for a cluster of one node. */
   constructor(
-    private readonly window: number,
+    private readonly window: { near: number; largest: number },
     private readonly findReplicas?: ReplicaFinder,
   ) {}
 
   /** Decoded rows take far more memory than raw ones, so fewer of them wait for their turn. */
   get concurrency(): number {
-    return this.window / 4;
+    return this.window.near / 4;
   }
 
   /** Lanes together keep the window full. More batches would only wait, and outlive the young heap. */
   get pageConcurrency(): number {
-    return Math.max(this.concurrency, Math.ceil(this.window / (this.lanesAtWork + 1)));
+    return Math.max(this.concurrency, Math.ceil(this.window.largest / (this.lanesAtWork + 1)));
   }
 
   *group(rows: PendingRow[]): Iterable<Batch> {

@@ -1,5 +1,6 @@
 import type { Demand, Gate } from '../../cql/channel.js';
 import { CqlError } from '../../cql/errors.js';
+import type { Line } from '../../cql/line.js';
 import { displayName, type TableName } from '../../cql/schema.js';
 import type { ClusterInfo, Response, Session } from '../../cql/session.js';
 import { AsyncCache } from '../../support/concurrency.js';
@@ -9,6 +10,7 @@ import { CassandraDialect } from './dialect.js';
 
 const REQUESTS_PER_NODE = 64;
 const MAX_REQUESTS = 512;
+const MAX_REQUESTS_ON_FAR_LINE = 1024;
 const MAX_KEY_BYTES = 65_535;
 
 /** Apache Cassandra, which is also what Azure Managed Instance runs. */
@@ -40,7 +42,7 @@ export class CassandraTarget implements Target {
   ) {
     this.dialect = new CassandraDialect(cluster.dataCenters);
     this.concurrency = Math.min(MAX_REQUESTS, REQUESTS_PER_NODE * Math.max(1, session.nodeCount));
-    this.window = new RequestWindow(this.concurrency);
+    this.window = new RequestWindow(this.concurrency, session.line);
   }
 
   gateFor(): Gate {
@@ -50,7 +52,7 @@ export class CassandraTarget implements Target {
   batcherFor(table: TableName): Promise<Batcher> {
     return this.batchers.get(displayName(table), async () => {
       const findReplicas = this.session.nodeCount > 1 ? await this.session.replicaFinder(table.keyspace) : undefined;
-      return new ReplicaBatcher(this.concurrency, findReplicas);
+      return new ReplicaBatcher(this.window, findReplicas);
     });
   }
 
@@ -69,8 +71,16 @@ export class RequestWindow implements Gate {
   private narrowedAt = 0;
   private readonly waiting: (() => void)[] = [];
 
-  constructor(private readonly largest: number) {
-    this.size = largest;
+  /** `near` is the size for a cluster next door. A far line's window grows from there, for as long as nothing queues. */
+  constructor(
+    readonly near: number,
+    private readonly line: Line,
+  ) {
+    this.size = near;
+  }
+
+  get largest(): number {
+    return Math.min(MAX_REQUESTS_ON_FAR_LINE, this.line.widen(this.near));
   }
 
   async pass(_demand: Demand, send: () => Promise<Response>): Promise<Response> {
@@ -80,7 +90,7 @@ export class RequestWindow implements Gate {
     try {
       const response = await send();
       // A write that queues for long also lengthens its TTL by that long.
-      if (performance.now() - sentAt > STRAINED_MS) this.narrow(sentAt);
+      if (performance.now() - sentAt > STRAINED_MS + this.line.delayMs) this.narrow(sentAt);
       else this.size = Math.min(this.largest, this.size + 1 / Math.sqrt(this.size));
       return response;
     } catch (error) {
