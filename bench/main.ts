@@ -10,12 +10,13 @@ import { drawChart } from './chart.js';
 import { cosmos } from './suites/cosmos.js';
 import { cutover } from './suites/cutover.js';
 import { internals, manyTables } from './suites/internals.js';
+import { line } from './suites/line.js';
 import { pacing } from './suites/pacing.js';
 import { peers } from './suites/peers.js';
 import { scaling } from './suites/scaling.js';
 import { sync } from './suites/sync.js';
 
-const SUITES = { peers, cosmos, scaling, pacing, sync, cutover, internals, 'many-tables': manyTables };
+const SUITES = { peers, cosmos, line, scaling, pacing, sync, cutover, internals, 'many-tables': manyTables };
 const text = (fallback) => (fallback ? { type: 'string', default: fallback } : { type: 'string' });
 const { values, positionals } = parseArgs({
   allowPositionals: true,
@@ -71,6 +72,7 @@ const bench = {
     charted: {},
     earlier: values.earlier,
     trace: values.trace,
+    ownsServers: !values.servers,
   },
   ...{ wants: among(values.only), wantsTable: among(values.tables) },
 };

@@ -1,12 +1,12 @@
 // cqlferry against the tuned Spark connector, cqlsh COPY and a bare copy.
 import { rmSync } from 'node:fs';
 import { uniqueName } from '../../test/rig/cql.js';
+import { startShapedLine } from '../../test/rig/proxy/shaped-line.js';
 import { scratchFolder } from '../../test/rig/tools.js';
 import { alternate, measure, measureCopy, summarise } from '../measure.js';
 import { COST_HEADINGS, costCells, printAgainstEarlier, printTable, ratio } from '../report.js';
 import { drop, isWrittenOnce, loadTable, TABLES } from '../tables.js';
 import { bareCopy, cqlferry, cqlshCopy, inCheckout, migrate, sparkCopy } from '../tools/commands.js';
-import { startDelayProxy } from '../tools/delay-proxy.js';
 
 const ADDED_LATENCY_MS = 5;
 
@@ -18,7 +18,9 @@ export async function inScratch(work) {
 async function measureTable(bench, name) {
   const loaded = await loadTable(bench, TABLES[name], Math.ceil(TABLES[name].rows * bench.scale));
   const [from, to] = [bench.source.server, bench.target.server];
-  const slow = await Promise.all([from, to].map((server) => startDelayProxy(server, ADDED_LATENCY_MS)));
+  const slow = await Promise.all(
+    [from, to].map((server) => startShapedLine(server, { roundTripMs: ADDED_LATENCY_MS })),
+  );
   const copy = (commandsFor) => () =>
     inScratch(async (folder) => measureCopy(bench, loaded, await commandsFor(folder)));
   const verifications = [];

@@ -12,6 +12,7 @@ const SPARK = [
   'com.datastax.spark:spark-cassandra-connector-assembly_2.12:3.5.1',
 ];
 const TUNED = ['output.concurrent.writes=64', 'output.batch.size.bytes=4000', 'output.batch.grouping.key=replica_set'];
+const LARGE_PAGES = 'read:input.fetch.sizeInRows=5000';
 // Microsoft's recipe for Cosmos DB.
 export const COSMOS_RECIPE = [
   'output.batch.size.rows=1',
@@ -22,6 +23,11 @@ export const COSMOS_RECIPE = [
   'connection.localConnectionsPerExecutor=10',
   'connection.remoteConnectionsPerExecutor=10',
 ];
+
+/** Spark's options when the `source` or the `target` is far away. LZ4 on the near side would only cost it time. */
+export function sparkOverLine(farSide) {
+  return [...TUNED, `${farSide === 'source' ? 'read:' : ''}connection.compression=LZ4`];
+}
 
 export function cqlferry(args, store) {
   return [
@@ -65,7 +71,7 @@ async function compileSparkJob() {
   return { classPath: [classes, jars].join(delimiter), folder: classes };
 }
 
-export async function sparkCopy(from, to, { keyspace }, writeOptions = TUNED) {
+export async function sparkCopy(from, to, { keyspace }, options = TUNED, tasks = availableParallelism()) {
   compiled ??= compileSparkJob();
   const { classPath, folder } = await compiled;
   const opens = ['sun.nio.ch', 'java.nio', 'java.lang', 'java.lang.invoke', 'java.util', 'sun.util.calendar'].map(
@@ -73,6 +79,7 @@ export async function sparkCopy(from, to, { keyspace }, writeOptions = TUNED) {
   );
   const args = [
     '-Xmx2g',
+    `-Dtasks=${tasks}`,
     `-Djava.io.tmpdir=${folder}`,
     ...opens,
     '-cp',
@@ -81,7 +88,8 @@ export async function sparkCopy(from, to, { keyspace }, writeOptions = TUNED) {
     String(from.port),
     String(to.port),
     keyspace,
-    ...writeOptions,
+    LARGE_PAGES,
+    ...options,
   ];
   return [{ command: 'java', args, options: { cwd: folder, env: { ...process.env, SPARK_LOCAL_IP: '127.0.0.1' } } }];
 }

@@ -13,13 +13,14 @@ test('a tiny run of each benchmark suite works, and checks its rows', options, a
   writeFileSync(addresses, JSON.stringify(servers));
   const tiny =
     '--scale 0.002 --repeats 1 --seconds 1 --tables lines,profiles,400 --earlier . --only cqlferry,earlier,bare,even,skewed,one-process,changed';
-  const args = `--import tsx bench/main.ts peers cosmos scaling pacing sync cutover internals ${tiny}`.split(' ');
+  const args = `--import tsx bench/main.ts peers cosmos line scaling pacing sync cutover internals ${tiny}`.split(' ');
   const { stdout } = await run(process.execPath, [...args, '--servers', addresses, '--chart', chart], { signal });
   for (const row of [
     'lines | bare',
     'lines | earlier',
     'Our CPU / bare copy',
     'profiles',
+    'far target | cqlferry',
     'lines | skewed',
     'one-process | 400',
     '1% changed',
