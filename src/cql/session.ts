@@ -67,6 +67,7 @@ export class Session {
   private hosts: Host[] = [];
   private hostsListedAt = 0;
   private turn = 0;
+  private partitioner?: string;
 
   private constructor(
     endpoint: Endpoint,
@@ -144,12 +145,13 @@ export class Session {
   }
 
   async describeCluster(): Promise<ClusterInfo> {
-    const [local] = await this.query('SELECT * FROM system.local');
+    // A cluster cannot change it, and each look at the schema asks.
+    this.partitioner ??= String((await this.query('SELECT * FROM system.local'))[0]?.partitioner).replace(/^.*\./, '');
     const hosts = this.connected.client.hosts.values();
     const dataCenters: Record<string, number> = {};
     for (const { datacenter } of hosts) dataCenters[datacenter] = (dataCenters[datacenter] ?? 0) + 1;
     const hostIds = hosts.flatMap((host) => (host.hostId ? [String(host.hostId)] : []));
-    return { partitioner: String(local?.partitioner).replace(/^.*\./, ''), dataCenters, hostIds };
+    return { partitioner: this.partitioner, dataCenters, hostIds };
   }
 
   prepare(cql: string): Promise<Prepared> {

@@ -27,6 +27,11 @@ export class RowLookup {
     private readonly prepare: (page: RowPage) => RowPage = (page) => page,
   ) {}
 
+  /** How many lookups at once keep the line as busy as `near` of them keep a server next door. */
+  widen(near: number): number {
+    return this.channel.session.line.widen(near);
+  }
+
   /** The row with this key, or a partition's static row when only the partition key is given. */
   async find(key: Buffer[]): Promise<FoundRow | undefined> {
     const wantsStatics = key.length === this.layout.partitionKeyCount && key.length < this.layout.keyCount;

@@ -26,6 +26,7 @@ const FIRST_PAGE_ROWS = 32;
 const MAX_PAGE_ROWS = 5000;
 const PAGE_BYTES = 1 << 20;
 const SLOW_PAGE_MS = 1500;
+const GROWTH = { cautious: 1.25, near: 4, far: 16 };
 const LONGEST_REST_MS = 5000;
 // A server pages by rows alone, so large rows after small ones can make a page of any size.
 const MAX_PAGE_BYTES = 8 << 20;
@@ -38,6 +39,7 @@ export function recyclePage(page: RowPage): void {
 /** Reads a token range page by page. A page may be empty without being the last. */
 export async function* scanRange(channel: Channel, request: ScanRequest): AsyncGenerator<ScannedPage> {
   const { layout, ring, range, slice, sizer = new PageSizer() } = request;
+  const { line } = channel.session;
   const position = new ScanPosition(channel.session, ring, { range, slice }, request.from);
   if (position.hasEnded) yield { page: RowPage.of(layout, [], Date.now()), next: undefined };
 
@@ -54,12 +56,13 @@ export async function* scanRange(channel: Channel, request: ScanRequest): AsyncG
 
   while (!position.hasEnded) {
     const rows = Math.max(1, Math.min(sizer.rows, request.maxRows?.() ?? sizer.rows, 4 * rowsSinceNarrowing));
-    const askedAt = Date.now();
+    const [askedAt, waitedBefore] = [Date.now(), line.waitedMs];
     const table = displayName(request.table);
     const response = await channel.readPage({ table, rows, query, narrow, maxBytes: MAX_PAGE_BYTES });
     const page = new RowPage(layout, response.rowBytes, response.rowCount, response.sentAt);
-    const serverTime = Date.now() - response.sentAt;
-    sizer.observe(page, Date.now() - askedAt);
+    // Neither the distance nor the wait for a full line says anything of the server.
+    const serverTime = Date.now() - response.sentAt - line.delayMs - (line.waitedMs - waitedBefore);
+    sizer.observe(page, Date.now() - askedAt - line.delayMs, line.isFar);
     rowsSinceNarrowing += page.count;
 
     if (response.pagingState) position.state = response.pagingState;
@@ -100,12 +103,14 @@ export class PageSizer {
 
   constructor(public pageBytes = PAGE_BYTES) {}
 
-  observe(page: RowPage, milliseconds: number): void {
+  /** `milliseconds` leaves out the line's round trip. Each step costs one, so on a far line the steps are larger. */
+  observe(page: RowPage, milliseconds: number, isFar = false): void {
     if (milliseconds > SLOW_PAGE_MS) {
       this.rows = Math.ceil(this.rows / 2);
     } else if (page.count > 0) {
       const fitting = Math.floor((this.pageBytes * page.count) / page.bytes.length);
-      const growth = milliseconds < SLOW_PAGE_MS / 8 ? 4 : 1.25;
+      const steps = isFar ? [GROWTH.far, GROWTH.near] : [GROWTH.near];
+      const growth = steps.find((step) => step * milliseconds < SLOW_PAGE_MS / 2) ?? GROWTH.cautious;
       const proven = Math.max(this.rows, Math.ceil(page.count * growth));
       this.rows = Math.max(1, Math.min(fitting, proven, MAX_PAGE_ROWS));
     }

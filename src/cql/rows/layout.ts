@@ -1,3 +1,4 @@
+import { mapConcurrently } from '../../support/concurrency.js';
 import { type Column, type ColumnKind, isKey, type TableSchema } from '../schema.js';
 import type { Session } from '../session.js';
 import { formatType, isCounter, quoteName } from '../types.js';
@@ -5,6 +6,7 @@ import { type ColumnTimes, TimeProbe, timeSelector } from './time-probe.js';
 
 export interface LayoutColumn extends Column, ColumnTimes {}
 
+const CONCURRENT_PROBES = 4;
 const KIND_ORDER: ColumnKind[] = ['partition_key', 'clustering', 'static', 'regular'];
 
 /**
@@ -69,8 +71,7 @@ export async function detectTimes(
   const ofScalars = scalar && (await probe.ofScalar(scalar));
   const mayLackOne = !ofScalars || ofScalars.refused !== undefined;
 
-  const detected: LayoutColumn[] = [];
-  for (const column of table.columns) {
+  return mapConcurrently(table.columns, CONCURRENT_PROBES, async (column): Promise<LayoutColumn> => {
     let times: ColumnTimes = { timed: false };
     // Asking about a collection reads a row.
     const before = known.find(({ name, type }) => name === column.name && formatType(type) === formatType(column.type));
@@ -79,7 +80,6 @@ export async function detectTimes(
     if (mayHaveTimes(column)) times = isScalar(column) ? ofScalars! : await ofComposite();
     // A target's columns come with what the source said of them.
     const { refused: _, ...rest }: Column & Partial<ColumnTimes> = column;
-    detected.push({ ...rest, ...times });
-  }
-  return detected;
+    return { ...rest, ...times };
+  });
 }

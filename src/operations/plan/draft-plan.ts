@@ -53,8 +53,10 @@ export async function draftPlan(
 
   const surveys: TableSurvey[] = [];
   const mayChangeSpec = sourceKindOf(spec).isLive;
+  await planner.prepareSurveys(selection.tables.map((table) => ({ table })));
   for (const table of selection.tables) surveys.push(await planner.survey(table, { mayChangeSpec }));
-  const measured = await mapConcurrently(surveys, CONCURRENT_SAMPLES, ({ mapping }) =>
+  const samplesAtOnce = sides.source.schemaSession.line.widen(CONCURRENT_SAMPLES);
+  const measured = await mapConcurrently(surveys, samplesAtOnce, ({ mapping }) =>
     planner.measure(mapping, budget, lanes),
   );
   const results = [...surveys, ...measured];
@@ -165,11 +167,11 @@ export async function previewOf(sides: Sides, spec: Spec): Promise<Omit<Preview,
     tables.map((table) => targetNameOf(spec, table)),
   );
   latestPreviews.set(sides.target, { spec: JSON.stringify(spec), at: Date.now(), tablesWithRows });
-  return {
-    ...{ tablesWithRows, tableCount: tables.length, warnings: warnOfRows(tablesWithRows) },
-    source: sides.source.cluster && (await describeCluster(sides.source.cluster)),
-    target: await describeCluster(sides.target.session),
-  };
+  const [source, target] = await Promise.all([
+    sides.source.cluster && describeCluster(sides.source.cluster),
+    describeCluster(sides.target.session),
+  ]);
+  return { tablesWithRows, tableCount: tables.length, warnings: warnOfRows(tablesWithRows), source, target };
 }
 
 /** Where a preview in this process has just found rows, which spares the migration that follows it a second look. */
@@ -181,7 +183,8 @@ export function takePreviewed(target: Target, spec: Spec): string[] | undefined 
 }
 
 async function findTablesWithRows(planner: Planner, tables: TableName[]): Promise<string[]> {
-  const holding = await mapConcurrently(tables, CONCURRENT_LOOKS, (table) => planner.holdsRows(table));
+  const atOnce = planner.target.session.line.widen(CONCURRENT_LOOKS);
+  const holding = await mapConcurrently(tables, atOnce, (table) => planner.holdsRows(table));
   return tables.filter((_, position) => holding[position]).map(displayName);
 }
 

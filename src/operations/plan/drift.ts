@@ -54,7 +54,13 @@ export async function findDrift(context: RunContext, plan: Plan, only?: number[]
   for (const name of copies) if (!positions.has(name)) current.delete(name);
 
   const all = new Set([...positions.keys(), ...current.keys()]);
-  for (const name of only?.map((position) => displayName(plan.tables[position]!.source)) ?? all) {
+  const names = only?.map((position) => displayName(plan.tables[position]!.source)) ?? [...all];
+  await planner.prepareSurveys(
+    names
+      .filter((name) => current.has(name) && !excluded.has(name))
+      .map((name) => ({ table: current.get(name)!, planned: plan.tables[positions.get(name) ?? -1] })),
+  );
+  for (const name of names) {
     const [position, definition] = [positions.get(name), current.get(name)];
     if (excluded.has(name)) {
       if (position !== undefined) drift.excluded.push(position);

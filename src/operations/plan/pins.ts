@@ -16,7 +16,11 @@ export async function checkClusters(
   record: Readonly<MigrationRecord>,
   { source, target }: Pick<Sides, 'source' | 'target'>,
 ): Promise<Clusters> {
-  const found = { source: source.cluster && (await identify(source.cluster)), target: await identify(target.session) };
+  const [ofSource, ofTarget] = await Promise.all([
+    source.cluster && identify(source.cluster),
+    identify(target.session),
+  ]);
+  const found = { source: ofSource, target: ofTarget };
   for (const role of ['source', 'target'] as const) {
     const [pinned, now] = [record.clusters?.[role], found[role]];
     if (!pinned || !now || isSameCluster(pinned, now)) continue;
@@ -33,6 +37,7 @@ export async function pinTargetTables(files: MigrationFiles, target: Session): P
   const schema = new SchemaReader(target);
   await files.plan.update(async (plan) => {
     const unpinned = plan!.tables.filter(({ targetId }) => targetId === undefined);
+    if (unpinned.length > 0) await schema.readAhead(unpinned.map((table) => table.target.keyspace));
     for (const table of unpinned) table.targetId = (await schema.table(table.target))?.id;
     return unpinned.some(({ targetId }) => targetId !== undefined) ? plan : undefined;
   });

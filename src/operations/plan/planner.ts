@@ -2,15 +2,18 @@ import { Channel } from '../../cql/channel.js';
 import { CqlError } from '../../cql/errors.js';
 import { scanRange } from '../../cql/reading/scan.js';
 import { detectRing } from '../../cql/ring.js';
-import { untimedLayout } from '../../cql/rows/layout.js';
+import { type LayoutColumn, untimedLayout } from '../../cql/rows/layout.js';
 import { displayName, isKey, type TableDefinition, type TableName } from '../../cql/schema.js';
 import type { ClusterInfo } from '../../cql/session.js';
+import { mayRefuseFunctionsLate } from '../../cql/vendors.js';
 import { describeBareRows } from '../../model/bare-rows.js';
 import type { Findings } from '../../model/check.js';
-import type { SchemaStep, TableMapping } from '../../model/plan.js';
+import { spellingsOf } from '../../model/given-names.js';
+import type { SchemaStep, TableMapping, TablePlan } from '../../model/plan.js';
 import type { Spec } from '../../model/spec.js';
 import type { Measurement, SampleBudget, Source } from '../../sources/common/source.js';
 import { advise, type Message, pass } from '../../support/advice.js';
+import { AsyncCache, forEachConcurrently } from '../../support/concurrency.js';
 import { PermanentError } from '../../support/errors.js';
 import { Cures } from '../../targets/common/cures.js';
 import type { SizeLimits, Target } from '../../targets/common/target.js';
@@ -42,6 +45,8 @@ export interface SurveyOptions extends Pick<TimeQuestion, 'planned' | 'collectio
 export const QUICK_SAMPLE: SampleBudget = { rows: 4000, bytes: 8 << 20 };
 export const FULL_SAMPLE: SampleBudget = { rows: 200_000, bytes: 256 << 20 };
 
+const CONCURRENT_PROBES = 4;
+
 /** Looks at both sides as they are now, and changes neither. */
 export class Planner {
   readonly source: Source;
@@ -49,6 +54,7 @@ export class Planner {
   readonly targetSchema: SchemaReader;
   readonly sourceSchema: SchemaReader;
   private readonly builder: SchemaBuilder;
+  private readonly times = new AsyncCache<LayoutColumn[]>();
 
   private constructor(
     private readonly spec: Spec,
@@ -76,8 +82,28 @@ export class Planner {
   }
 
   async select(): Promise<TableSelection> {
-    const selection = await selectTables(this.sourceSchema, this.spec);
-    return this.isOneCluster ? withoutOwnOutput(this.spec, selection) : selection;
+    const { spec } = this;
+    // The names as they were typed are nearly always right, so neither side waits for the list of keyspaces.
+    const keyspaces = [...spec.keyspaces, ...spec.tables].map((given) => spellingsOf(given.split('.')[0]!)[0]!);
+    await Promise.allSettled([
+      this.sourceSchema.readAhead(keyspaces),
+      this.targetSchema.readAhead(keyspaces.map((keyspace) => targetNameOf(spec, { keyspace, name: '' }).keyspace)),
+      this.targetSchema.server(),
+      ...[this.sourceSchema, this.targetSchema].map(({ session }) => mayRefuseFunctionsLate(session)),
+    ]);
+    const selection = await selectTables(this.sourceSchema, spec);
+    return this.isOneCluster ? withoutOwnOutput(spec, selection) : selection;
+  }
+
+  /**
+   * Surveys go one after another, as each counts on the DDL of those before it. This asks the source their questions
+   * for many tables at once. A failure is left for the table's own survey.
+   */
+  async prepareSurveys(tables: { table: TableDefinition; planned?: TablePlan }[]): Promise<void> {
+    const atOnce = this.source.schemaSession.line.widen(CONCURRENT_PROBES);
+    await forEachConcurrently(tables, atOnce, async ({ table, planned }) => {
+      await this.timesOf(table, planned);
+    }).catch(() => undefined);
   }
 
   async survey(
@@ -86,7 +112,7 @@ export class Planner {
   ): Promise<TableSurvey> {
     const { spec } = this;
     const existing = await this.targetSchema.table(targetNameOf(spec, table));
-    const shaped = shapeTable(spec, table, await this.source.timesOf(table, earlier.planned?.columns), existing);
+    const shaped = shapeTable(spec, table, await this.timesOf(table, earlier.planned), existing);
     const cures = mayChangeSpec ? new Cures(shaped.mapping) : Cures.NONE;
     const { columns, ...schema } = await this.builder.stepsFor(shaped.definition, mayAlter, cures);
     const mapping = { ...shaped.mapping, targetColumns: columns };
@@ -134,6 +160,11 @@ export class Planner {
       if (error instanceof PermanentError || (error instanceof CqlError && error.isPermanent)) return undefined;
       throw error;
     }
+  }
+
+  private timesOf(table: TableDefinition, planned: TablePlan | undefined): Promise<LayoutColumn[]> {
+    const key = JSON.stringify([table.keyspace, table.name, planned !== undefined]);
+    return this.times.get(key, () => this.source.timesOf(table, planned?.columns));
   }
 
   private async findsRow(name: TableName): Promise<boolean> {

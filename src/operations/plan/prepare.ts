@@ -14,6 +14,7 @@ import type { Spec } from '../../model/spec.js';
 import { sumCounts } from '../../model/tally.js';
 import { KEY_ONLY_WRITETIME } from '../../rows/row-change.js';
 import { advise, distinct, joinMessages, type Message, runCommand } from '../../support/advice.js';
+import { forEachConcurrently } from '../../support/concurrency.js';
 import { UsageError } from '../../support/errors.js';
 import { recordWork } from '../../support/telemetry.js';
 import type { Target } from '../../targets/common/target.js';
@@ -86,12 +87,12 @@ export async function createSchema(context: RunContext): Promise<void> {
     if (record.schemaCreated) return void (await noteLateSchemaChanges(context));
     const warnings = await runSchemaSteps(target.session, plan.schemaSteps, signal);
     let requestUnits = 0;
-    for (const position of plan.createdTables) {
+    await forEachConcurrently(plan.createdTables, target.session.line.widen(1), async (position) => {
       const table = plan.tables[position]!;
       const spent = await awaitTable(target.session, table.target, signal);
       recordWork(record.id, displayName(table.source), 'copy', sumCounts({ requestUnits: spent }));
       requestUnits += spent;
-    }
+    });
     await pinTargetTables(files, target.session);
     await files.updateRun(number, (stored) => {
       stored.schemaCreated = true;

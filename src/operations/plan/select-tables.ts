@@ -6,12 +6,13 @@ import { helperTablePurpose } from '../../cql/vendors.js';
 import { resolveName, spellingsOf } from '../../model/given-names.js';
 import { isCounterTable } from '../../model/plan.js';
 import type { Spec } from '../../model/spec.js';
-import { AsyncCache } from '../../support/concurrency.js';
+import { AsyncCache, forEachConcurrently } from '../../support/concurrency.js';
 import { resembling } from '../../support/nearest.js';
 
 const SYSTEM_KEYSPACE =
   /^(system|system_(auth|schema|distributed|traces|views|virtual_schema)|dse_(system|system_local|security|leases|perf|insights))$/;
 const NAMES_SHOWN = 10;
+const CONCURRENT_KEYSPACES = 8;
 
 export function isSystemKeyspace(name: string): boolean {
   return SYSTEM_KEYSPACE.test(name);
@@ -26,6 +27,15 @@ export class SchemaReader {
   private described?: Promise<Server>;
 
   constructor(readonly session: Session) {}
+
+  /** Reads together what would be asked for in turn. A failure is left for whoever then asks. */
+  async readAhead(keyspaces: string[]): Promise<void> {
+    const readOne = async (name: string): Promise<void> => void (await this.keyspace(name));
+    await Promise.allSettled([
+      this.keyspaceSettings(),
+      forEachConcurrently(new Set(keyspaces), CONCURRENT_KEYSPACES, readOne),
+    ]);
+  }
 
   server(): Promise<Server> {
     this.described ??= readServer(this.session);

@@ -23,6 +23,10 @@ export async function findUntravelledSchema(
 ): Promise<string[]> {
   const sentences: string[] = [];
   const keyspacePairs = new Map<string, [string, string]>();
+  await Promise.all([
+    source.readAhead(mappings.map((mapping) => mapping.source.keyspace)),
+    target.readAhead(mappings.map((mapping) => mapping.target.keyspace)),
+  ]);
   for (const mapping of mappings) {
     const [original, copy] = await Promise.all([source.table(mapping.source), target.table(mapping.target)]);
     if (!original || !copy) continue;

@@ -91,7 +91,8 @@ async function findSplits(context: RunContext, plan: Plan): Promise<Split[]> {
   const tables = until(() => deadline.aborted, [...inScope.slice(first), ...inScope.slice(0, first)]);
 
   const splits: Split[] = [];
-  await forEachConcurrently(tables, CONCURRENT_SAMPLES, async ([position, table]) => {
+  const atOnce = source.schemaSession.line.widen(CONCURRENT_SAMPLES);
+  await forEachConcurrently(tables, atOnce, async ([position, table]) => {
     // The pass that follows meets whatever made a sample fail, and reports it.
     const grown = await source
       .measureGrowth?.(table, { lanes: laneCount(record), pace, signal })

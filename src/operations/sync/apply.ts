@@ -59,7 +59,7 @@ async function writeChanges(
   carriesDeletes: boolean,
 ): Promise<SegmentResult> {
   const ledger = access.openLedger();
-  const decisions = await mapConcurrently(differences, CONCURRENT_CONFIRMATIONS, (each) =>
+  const decisions = await mapConcurrently(differences, source.lookup(true).widen(CONCURRENT_CONFIRMATIONS), (each) =>
     decide(shaper, source, each, carriesDeletes),
   );
   const entries = await ledger.write(decisions, tombstones);

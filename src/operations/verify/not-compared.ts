@@ -7,10 +7,13 @@ import { bareRowsOf, bareRowTtlOf, describeTtl, hasEarlierTtls } from '../../mod
 import type { Plan, TablePlan } from '../../model/plan.js';
 import type { MigrationRecord } from '../../model/record.js';
 import type { OpenVerification } from '../../model/run.js';
+import { mapConcurrently } from '../../support/concurrency.js';
 import type { Target } from '../../targets/common/target.js';
 import { detectTargetTimes } from '../../targets/reading/target-reader.js';
 import type { RunContext } from '../common/operation.js';
 import type { Drift } from '../plan/drift.js';
+
+const CONCURRENT_PROBES = 4;
 
 interface Scope {
   compared: TablePlan[];
@@ -36,13 +39,16 @@ export async function listNotCompared(
     notes.push('The target keeps one writetime for a whole row, so writetimes were not compared.');
   if (scope.wasInterrupted)
     notes.push('The verification was interrupted. Rows compared before that were not compared again.');
-  for (const table of scope.compared)
-    notes.push(
+  const ofTables = await mapConcurrently(
+    scope.compared,
+    target.session.line.widen(CONCURRENT_PROBES),
+    async (table) => [
       ...describeShape(table),
       ...describeBareRowTtls(record, table),
       ...(await describeHiddenTimes(table, target, lackedIn(record.abilities))),
-    );
-  return notes;
+    ],
+  );
+  return [...notes, ...ofTables.flat()];
 }
 
 /** What lies outside a proof that rests on an earlier verification. */

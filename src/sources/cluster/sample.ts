@@ -1,8 +1,10 @@
 import type { Channel } from '../../cql/channel.js';
-import { scanRange } from '../../cql/reading/scan.js';
+import { PageSizer, scanRange } from '../../cql/reading/scan.js';
 import { boundsOf, type Ring, sliceRing, type TokenRange, wideningSlices } from '../../cql/ring.js';
 import { untimedLayout } from '../../cql/rows/layout.js';
+import type { Session } from '../../cql/session.js';
 import type { TableMapping } from '../../model/plan.js';
+import { Permits } from '../../support/concurrency.js';
 import { sumOf } from '../../support/sum.js';
 import type { Target } from '../../targets/common/target.js';
 import type { SampleBudget, TableSample } from '../common/source.js';
@@ -11,6 +13,9 @@ import { AMOUNTS, noAmounts, SampledRange } from './sampled-range.js';
 const SAMPLED_RANGES = 8;
 const SMALL_TABLE_ROWS = 600;
 const FEWEST_TELLING_PARTITIONS = 4;
+// Each holds a page of each of its ranges. Small tables need no turn, so many of them can be sampled at once.
+const largeSamples = new WeakMap<Session, Permits>();
+const CONCURRENT_LARGE_SAMPLES = 8;
 
 /**
  * Estimates a table from its own rows, since `system.size_estimates` is stale or empty for unflushed data.
@@ -23,7 +28,8 @@ export async function sampleTable(
   ring: Ring,
   budget: SampleBudget,
 ): Promise<TableSample> {
-  const open = (range: TokenRange): SampledRange => new SampledRange(channel, target, table, ring, range);
+  const sizer = new PageSizer();
+  const open = (range: TokenRange): SampledRange => new SampledRange(channel, target, table, ring, range, sizer);
   const whole = open(table.shape.tokenRange ?? {});
   await whole.readMore(ring === 'unsplittable' ? budget : { ...budget, rows: SMALL_TABLE_ROWS });
   if (whole.hasEnded || ring === 'unsplittable') return summarise([whole]);
@@ -31,6 +37,18 @@ export async function sampleTable(
   if (!channel.session.traits.hasKnownTokens)
     return sampleBySlices(wideningSlices(ring, table.shape.tokenRange ?? {}), open, budget);
 
+  const { session } = channel;
+  if (!largeSamples.has(session)) largeSamples.set(session, new Permits(CONCURRENT_LARGE_SAMPLES));
+  return largeSamples.get(session)!.run(() => sampleByRanges(channel, table, ring, open, budget));
+}
+
+async function sampleByRanges(
+  channel: Channel,
+  table: TableMapping,
+  ring: Exclude<Ring, 'unsplittable'>,
+  open: (range: TokenRange) => SampledRange,
+  budget: SampleBudget,
+): Promise<TableSample> {
   const ranges = Array.from({ length: SAMPLED_RANGES }, (_, position) =>
     open(sliceRing(ring, SAMPLED_RANGES, position, table.shape.tokenRange)),
   );

@@ -48,6 +48,7 @@ export class SampledRange {
     table: TableMapping,
     private readonly ring: Ring,
     private readonly range: TokenRange,
+    sizer = new PageSizer(),
   ) {
     this.shaper = new Shaper(table);
     this.filter = new RowFilter(table);
@@ -57,7 +58,7 @@ export class SampledRange {
       layout: this.shaper.sourceLayout,
       ring,
       range,
-      sizer: new PageSizer(),
+      sizer,
       maxRows,
     });
   }

@@ -39,6 +39,8 @@ interface Answer {
 }
 
 const READS_AT_ONCE = 16;
+// A far line gets more at once, for as long as their answers are small.
+const BYTES_AT_ONCE = 1 << 20;
 // So many are in memory together, and most partitions are small.
 const FIRST_PAGE_ROWS = 128;
 const MOST_KEYS_IN_A_READ = 1000;
@@ -53,12 +55,15 @@ export async function* spanPages(setting: SpanRead, start: Cursor): AsyncGenerat
   const reads = readsOf(layout, setting.spans);
   let from = start;
   let next = placeOf(start);
+  let atOnce = READS_AT_ONCE;
   if (next >= reads.length) yield { page: RowPage.of(layout, [], Date.now()), filtered: 0, from, to: {} };
 
   while (next < reads.length) {
-    const places = [...reads.slice(next, next + READS_AT_ONCE).keys()].map((step) => next + step);
+    const places = [...reads.slice(next, next + atOnce).keys()].map((step) => next + step);
     const readers = places.map((place) => pagesAt(setting, reads, place, place === placeOf(start) ? start : {}));
-    const firstPages = await mapConcurrently(readers, READS_AT_ONCE, (reader) => reader.next());
+    const firstPages = await mapConcurrently(readers, atOnce, (reader) => reader.next());
+    const fitting = (BYTES_AT_ONCE * readers.length) / sumOf(firstPages, ({ value }) => value.page.bytes.length);
+    atOnce = Math.max(READS_AT_ONCE, Math.min(setting.channel.session.line.widen(READS_AT_ONCE), Math.floor(fitting)));
     let together: SourcePage[] = [];
     const join = (): SourcePage => {
       const joined = joinPages(together, from);

@@ -67,7 +67,8 @@ export class TableWriter {
   /** Gives the number of rows that were rejected. */
   private async writeEach(rows: PendingRow[], routing: Routing): Promise<number> {
     let rejections = 0;
-    await forEachConcurrently(rows, Math.min(rows.length, CONCURRENT_ROWS_IN_BATCH), async (row) => {
+    const atOnce = this.options.channel.session.line.widen(CONCURRENT_ROWS_IN_BATCH);
+    await forEachConcurrently(rows, Math.min(rows.length, atOnce), async (row) => {
       const outcome = await this.sender.write(row, routing);
       if (outcome.kind === 'rejected') rejections++;
       row.finish(outcome);

@@ -100,7 +100,7 @@ export async function lookUpPage(
     if (!partitions.has(partition)) partitions.set(partition, []);
     partitions.get(partition)!.push({ index, key });
   }
-  await forEachConcurrently(partitions.values(), CONCURRENT_LOOKUPS, async (rows) => {
+  await forEachConcurrently(partitions.values(), other.widen(CONCURRENT_LOOKUPS), async (rows) => {
     const found = await other.findInPartition(rows.map(({ key }) => key));
     for (const [position, { index }] of rows.entries()) visit(index, found[position]);
   });
