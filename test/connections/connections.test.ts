@@ -7,6 +7,9 @@ test.each([
     'cassandra://me@[::1]:9142?dc=west&tls=true',
     { hosts: ['::1'], port: 9142, username: 'me', dataCenter: 'west', tls: { checkName: true } },
   ],
+  ['cassandra://a?compression=LZ4', { compression: 'lz4', tls: undefined }],
+  ['cassandra://a?compression=none', { compression: 'none' }],
+  ['cassandra://a?compression=auto', { compression: undefined }],
   ['127.0.0.1:9142', { kind: 'cassandra', hosts: ['127.0.0.1'], port: 9142 }],
   ['me@db.example?ssl=true', { hosts: ['db.example'], port: 9042, username: 'me', tls: { checkName: true } }],
   ['cosmos://shop@localhost?tls=false', { kind: 'cosmos', port: 10350, username: 'shop', tls: undefined }],
@@ -44,6 +47,13 @@ test.each([
 ])('%s is refused without being repeated', async (reference) => {
   const error = await resolveEndpoint(reference, 'source', {}).catch((thrown) => thrown);
   expect(error).toMatchObject({ name: 'UsageError', message: expect.not.stringMatching(/hun.?ter2/) });
+});
+
+test.each([
+  ['cassandra://a?compression=snappy', 'needs auto, lz4 or none for compression'],
+  ['cassandra://shop.cassandra.cosmos.azure.com?compression=lz4', 'which Cosmos DB refuses; leave it out'],
+])('%s is refused', async (url, words) => {
+  await expect(resolveEndpoint(url, 'source', {})).rejects.toThrow(words);
 });
 
 test.each(['./secure-connect-shop.zip', 'conf:secure-connect-shop.zip'])('%s is known for a bundle', async (bundle) => {

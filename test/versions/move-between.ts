@@ -1,7 +1,8 @@
 import { beforeAll, describe, expect, test } from 'vitest';
-import { uniqueName } from '../rig/cql.js';
+import { range, uniqueName } from '../rig/cql.js';
 import { differences } from '../rig/oracle.js';
-import { ferry, keyspaceWith } from '../rig/stage.js';
+import { startShapedLine } from '../rig/proxy/shaped-line.js';
+import { ferry, keyspaceWith, stoppedAfterTest } from '../rig/stage.js';
 import { waitUntil } from '../rig/tools.js';
 import { seeds, testStories } from '../scenarios/stories/story-tests.js';
 
@@ -29,6 +30,8 @@ export function testMove(title, databases) {
   describe(title, () => {
     test('the fidelity cases that both versions can hold are exact, and pass a cut-over', () =>
       copyFidelityCases(databases()));
+
+    test('LZ4 carries rows out of it, and back in', () => copyWithLz4(databases()));
 
     // The rows are copied before the stories load the machine, and expire while those are played.
     describe('over time', () => {
@@ -61,6 +64,20 @@ async function copyFidelityCases({ source, target }) {
   expect(await differences(source, target, keyspace)).toEqual([]);
   expect(await engine.cutover(keyspace)).toMatchObject({ exitCode: 0, cutover: { safe: true, cycles: 1 } });
   expect(await differences(source, target, keyspace)).toEqual([]);
+}
+
+async function copyWithLz4({ source, target }) {
+  const keyspace = await keyspaceWith('CREATE TABLE t (k int PRIMARY KEY, v text);', source);
+  const rows = range(400, (k) => [k, `row ${k} `.repeat(100)]);
+  await source.fill(`INSERT INTO ${keyspace}.t (k, v) VALUES (?, ?)`, rows, 10);
+  const line = stoppedAfterTest(await startShapedLine(source.server, {}));
+  const [packed, back] = [`${line.url}?compression=lz4`, uniqueName('back')];
+  expect(await ferry().migrate(keyspace, { source: packed, target: target.url })).toMatchObject({ exitCode: 0 });
+  const request = { source: target.url, target: packed, renameKeyspaces: { [keyspace]: back } };
+  expect(await ferry().migrate(keyspace, request)).toMatchObject({ exitCode: 0 });
+  expect(await differences(source, source, keyspace, { keyspace: back })).toEqual([]);
+  // The rows have 300 KB.
+  expect(Math.max(...Object.values(line.bytes()))).toBeLessThan(200_000);
 }
 
 async function rowsOn(database, keyspace) {

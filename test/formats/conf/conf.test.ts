@@ -84,6 +84,18 @@ test.each([
   await expect(read(content)).rejects.toThrow(message);
 });
 
+test.each([
+  ['db', 'LZ4', 'lz4', []],
+  ['db', 'NONE', 'none', []],
+  ['db', 'SNAPPY', 'lz4', [/LZ4 is used in its place/]],
+  ['db', 'zstd', undefined, [/has no effect/]],
+  ['shop.cassandra.cosmos.azure.com', 'LZ4', undefined, [/Cosmos DB refuses compression/]],
+])('the host %s with the compression %s gets %s', async (host, codec, compression, notes) => {
+  const conf = await read(`spark.cassandra.connection.host ${host}\nspark.cassandra.connection.compression ${codec}`);
+  expect(conf.endpoint.compression).toBe(compression);
+  expect(conf.notes).toEqual(notes.map((note) => expect.stringMatching(note)));
+});
+
 test('a cqlshrc is a connection', async () => {
   const conf = await read(
     '\ufeff[authentication]\r\nusername = me\r\npassword = a;b\r\n\r\n[Connection]\r\n; a comment\r\nhostname: db\r\nport = 9142\r\nssl = True\r\n',

@@ -39,7 +39,8 @@ describe('by default', () => {
     const state = (await sessionOf(engine, to.url, 'target')).lineState();
     expect(state).toMatchObject({ isFar: true, compresses: true });
     expect(state.leastRoundTripMs).toBeGreaterThan(25);
-    expect(state.bytesSent / to.bytes().toServer).toBeCloseTo(0.95, 0.8);
+    expect(state.bytesSent).toBeGreaterThan(to.bytes().toServer / 2);
+    expect(state.bytesSent).toBeLessThan(to.bytes().toServer);
   });
 
   test('a tunnel with nothing in between stays plain', async () => {

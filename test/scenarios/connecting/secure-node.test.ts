@@ -69,6 +69,16 @@ test('a target with a private authority, client certificates and a password take
   expect(await differences(source, secure, keyspace)).toEqual([]);
 });
 
+test('LZ4 works under TLS and after a sign-in', async () => {
+  const own = await keyspaceOfItems(200, (id) => `item ${id} `.repeat(100));
+  const [url, engine] = [urlWith({ compression: 'lz4' }), ferry({ env: { CQLFERRY_TARGET_PASSWORD: PASSWORD } })];
+  expect(await engine.migrate(own, { target: url, verify: true })).toMatchObject({ exitCode: 0 });
+  expect(await differences(source, secure, own)).toEqual([]);
+  const { compresses, bytesSent } = (await engine.engine.session(url, 'target')).lineState();
+  expect(compresses).toBe(true);
+  expect(bytesSent).toBeLessThan(60_000);
+});
+
 test('as a source, its partitioner gets one serial scan and a warning', async () => {
   const own = await keyspaceOfItems(1500);
   const env = {

@@ -103,8 +103,10 @@ test.each(SEEDS)(
       if (isDue) restarted ??= node.restart();
       return weather.requestFault(call);
     });
+    const compression = seed % 2 === 1 ? 'lz4' : 'none';
+    const urls = { source: `${from.url}?compression=${compression}`, target: `${to.url}?compression=${compression}` };
     const engine = ferry({ store: new FaultyStore(weather) });
-    await engine.start(keyspace, { source: from.url, target: to.url, renameKeyspaces: { [keyspace]: copy } });
+    await engine.start(keyspace, { ...urls, renameKeyspaces: { [keyspace]: copy } });
     weather.isStormy = true;
     let status = await engine.ended(keyspace);
     weather.isStormy = false;
@@ -118,11 +120,11 @@ test.each(SEEDS)(
         error: expect.stringMatching(/store|disk|source|target|resume/),
       });
       status = await engine.migrate(keyspace, {
-        source: from.url,
-        target: to.url,
+        ...urls,
         renameKeyspaces: { [keyspace]: copy },
       });
     }
+    for (const { calls } of [from, to]) expect(calls.some((call) => call.usesLz4)).toBe(compression === 'lz4');
     const rows = ROWS.plain + ROWS.lists + ROWS.counts;
     expect(status).toMatchObject({ error: undefined, exitCode: 0, rowsRead: rows, rowsWritten: rows });
     expect(await differences(source, target, keyspace, { keyspace: copy })).toEqual([]);
