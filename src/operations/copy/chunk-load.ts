@@ -12,9 +12,9 @@ import { sumOf } from '../../support/sum.js';
 import { nowInSeconds } from '../../support/time.js';
 import type { PendingRow, RowOutcome } from '../../targets/common/pending-row.js';
 import type { PlainWork } from '../../targets/writing/plain-writer.js';
+import type { StagedLoad } from '../../targets/writing/table-writer.js';
 import type { UnitTask } from '../common/pass.js';
 import { Staging } from '../common/staging.js';
-import type { StagedLoad } from '../ledger/ledger.js';
 import { rowSetsOf } from '../snapshot/range-snapshot.js';
 
 const COUNTER_OF = { written: 'rowsWritten', expired: 'rowsExpired', gone: 'rowsFiltered' } as const;
@@ -85,6 +85,7 @@ export class ChunkLoad implements StagedLoad {
     );
     return direct.map(({ page, first }) => ({
       page,
+      inventor: shaper.inventor,
       isWanted: (index) => !finished.has(first + index),
       onWritten: (indexes) => {
         for (const index of indexes) finished.add(first + index);

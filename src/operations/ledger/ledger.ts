@@ -2,6 +2,7 @@ import type { RowLookup } from '../../cql/reading/lookup.js';
 import type { Layout } from '../../cql/rows/layout.js';
 import { oldestWritetime, type Row } from '../../cql/rows/row.js';
 import { isMultiCell } from '../../cql/types.js';
+import type { MergeVisitor } from '../../rows/comparing/merge.js';
 import type { StreamRow } from '../../rows/comparing/row-stream.js';
 import { unionOf } from '../../rows/deltas/carry-over.js';
 import { floorsFor } from '../../rows/deltas/hidden-cells.js';
@@ -11,9 +12,8 @@ import type { Tombstones } from '../../rows/deltas/tombstones.js';
 import type { RowNote } from '../../store/chunk.js';
 import type { Message } from '../../support/advice.js';
 import { forEachConcurrently } from '../../support/concurrency.js';
-import { ChangedRow, type PendingRow } from '../../targets/common/pending-row.js';
-import type { PlainWork } from '../../targets/writing/plain-writer.js';
-import type { TableWriter } from '../../targets/writing/table-writer.js';
+import { ChangedRow } from '../../targets/common/pending-row.js';
+import type { StagedLoad, TableWriter } from '../../targets/writing/table-writer.js';
 import { Difference, type RepairView, type Translation } from './difference.js';
 
 /** A row that the target is to be brought to. */
@@ -36,13 +36,6 @@ export interface LedgerEntry {
   rejection?: Message;
 }
 
-/** A chunk of the first copy. It is stored before it is written, so it is its own entry in the snapshot. */
-export interface StagedLoad {
-  readonly isComplete: boolean;
-  plainWork(): PlainWork[];
-  unfinishedRows(): PendingRow[];
-}
-
 export interface LedgerParts extends Translation {
   openWriter(): Promise<TableWriter>;
   openLookup(): Promise<RowLookup>;
@@ -62,16 +55,22 @@ export class Ledger {
     return new Difference(this.parts, old, scanned);
   }
 
-  /** Whether equal bytes in two chunks mean that nothing has to be written. */
-  readonly isComparable = (left: Layout, right: Layout): boolean => {
-    const { shaper, renewsBareRows } = this.parts;
-    return !renewsBareRows && shaper.inventor.guessedTtl === undefined && left.signature === right.signature;
-  };
+  /** Whether equal rows in two chunks mean that nothing has to be written. */
+  readonly isComparable = (left: Layout, right: Layout): boolean =>
+    !this.renewsTtls && left.signature === right.signature;
+
+  /** The same, row by row: where TTLs are renewed, that concerns only the rows with no time of their own. */
+  get rowMatching(): Pick<MergeVisitor, 'isComparable' | 'likeness'> {
+    if (!this.renewsTtls || !this.parts.shaper.isDirect) return { isComparable: this.isComparable };
+    return { isComparable: (left, right) => left.signature === right.signature, likeness: { needsOwnTimes: true } };
+  }
+
+  private get renewsTtls(): boolean {
+    return this.parts.renewsBareRows || this.parts.shaper.inventor.guessedTtl !== undefined;
+  }
 
   async writeStaged(load: StagedLoad, shouldStop: () => boolean): Promise<void> {
-    const writer = await this.openWriter();
-    await writer.writePlain(load.plainWork(), shouldStop);
-    if (!load.isComplete && !shouldStop()) await writer.write(load.unfinishedRows(), shouldStop);
+    await (await this.openWriter()).writeStaged(load, shouldStop);
   }
 
   /**

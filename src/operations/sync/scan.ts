@@ -81,7 +81,7 @@ async function countWithinTurn(task: UnitTask<ScanState>): Promise<void> {
       const until = Date.now() + CHECKPOINT_MS;
       const ended = await mergeRows(snapshot, scan, {
         order: range.order,
-        isComparable: ledger.isComparable,
+        ...ledger.rowMatching,
         shouldYield: () => Date.now() > until,
         same: (page, index) => {
           counts.rowsCompared++;

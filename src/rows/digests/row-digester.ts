@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { ByteWriter, lengthAt, skipValues } from '../../cql/bytes.js';
 import { Layout } from '../../cql/rows/layout.js';
-import { RowPage } from '../../cql/rows/page.js';
+import { hasTtl, RowPage } from '../../cql/rows/page.js';
 import { type Cell, NEVER, type Row } from '../../cql/rows/row.js';
 import { encodeRow } from '../../cql/rows/row-codec.js';
 import { isMultiCell } from '../../cql/types.js';
@@ -76,7 +76,7 @@ export class RowDigester {
     const { content } = this;
     const { expiries } = this.entry;
     content.length = 0;
-    expiries.length = 0;
+    if (expiries.length > 0) expiries.length = 0;
     const valuesStart = skipValues(bytes, offsets[index]!, layout.keyCount);
     let start = skipValues(bytes, valuesStart, layout.valueColumns.length);
     content.raw(bytes, valuesStart, start);
@@ -122,11 +122,19 @@ function toComparable(side: DigestSide, expectations: Expectations): (page: RowP
 
   const layout = comparedLayout(expectations);
   const convert = side === 'source' ? asExpected : withFixedTimesEvened;
+  // Writetimes are not compared where a row has only one, so without a TTL there is nothing to flatten.
+  const onlyFlattens = !hasFixedTimes && shaper.isDirect && !writetimesAreCompared(expectations);
   return (page) => {
+    if (onlyFlattens && !hasAnyTtl(page)) return page;
     const encode = (index: number): Buffer => encodeRow(convert(page.row(index), expectations), layout, page.readAt);
     const rows = Array.from({ length: page.count }, (_, index) => encode(index));
     return RowPage.of(layout, rows, page.readAt);
   };
+}
+
+function hasAnyTtl(page: RowPage): boolean {
+  for (let index = 0; index < page.count; index++) if (hasTtl(page, index)) return true;
+  return false;
 }
 
 function asExpected(source: Row, { shaper, policy, timeScope }: Expectations): Row {

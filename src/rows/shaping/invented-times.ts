@@ -10,7 +10,7 @@ export class TimeInventor {
 
   constructor(
     layout: Layout,
-    private readonly rules: InventedTimes | undefined,
+    readonly rules: InventedTimes | undefined,
   ) {
     const untimed = layout.valueColumns.filter(({ timed, type }) => !timed && !isCounter(type));
     this.untimed = new Set(untimed.map(({ name }) => name));

@@ -1,28 +1,11 @@
-import { UNSET_LENGTH } from '../../cql/bytes.js';
-import { FRAME_HEADER_BYTES, type RowFraming } from '../../cql/frames.js';
+import type { Consistency } from '../../cql/consistency.js';
+import { FRAME_HEADER_BYTES, type Prepared } from '../../cql/frames.js';
 import type { RowPage } from '../../cql/rows/page.js';
-import { isMultiCell } from '../../cql/types.js';
-import { LOWEST_SAFE_WRITETIME } from '../../model/abilities.js';
-import { KEY_ONLY_WRITETIME } from '../../rows/row-change.js';
-import { BufferPool } from '../../support/buffer-pool.js';
 import { nowInSeconds } from '../../support/time.js';
-
-const WRITETIME_BYTES = 8;
-const TTL_BYTES = 4;
-const TIMES_BYTES = 4 + WRITETIME_BYTES + 4 + TTL_BYTES;
-// Below this size a loop beats the call that copies.
-const SHORT_COPY_BYTES = 192;
-const NONE = -1;
-
-export const FRAMES = new BufferPool(40 << 10, 256);
-
-export interface PlainRules {
-  /** Without it a row with a null is not plain, as its INSERT has to leave that column out. */
-  bindsUnset: boolean;
-  /** The TTL for a row with no cell. */
-  bareRowTtl: number;
-  takesLowWritetimes: boolean;
-}
+import { FrameWriter } from './frame-writer.js';
+import type { PlainPlanner } from './plain-planner.js';
+import { PlainRecipes } from './plain-recipes.js';
+import type { PlainStatement, PlainStatements } from './plain-statements.js';
 
 /** Rows of a page by their indexes, and where in that list each request starts. */
 export interface RowGroups {
@@ -30,181 +13,145 @@ export interface RowGroups {
   starts: number[];
 }
 
-function viewOf(bytes: Buffer): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+export interface FramedRows extends RowGroups {
+  frames: Buffer;
+  statements: Set<Prepared>;
+}
+
+interface FrameWork {
+  output: FrameWriter;
+  statements: Set<Prepared>;
+  consistency: Consistency;
+  turn: number;
+  age: number;
 }
 
 /**
- * The fast path. A plain row has one writetime and TTL, and no static or multi-cell value. Its keys and values
- * already are the values of one INSERT, so they are copied into the frame with no object made for any row.
+ * The fast path. A row is plain if `PlainPlanner` can tell its statements from its bytes. Their values are then
+ * copied from the page into frames, with no object made for any row.
  */
 export class PlainRows {
-  private readonly input: DataView;
-  /** For each column, 1 if a plain row may have a value in it. */
-  private readonly mayBePresent: Uint8Array;
-  private readonly keyCount: number;
-  private readonly timedCount: number;
+  /** For each row, how many requests of its own it takes, one a turn. 0 if it may share one. */
+  readonly ownRequests: Uint8Array;
+  private readonly recipes: PlainRecipes;
+  // For each plain row: its first recipe, how many it has, and the seconds from the page's reading to its first expiry.
+  private readonly firstRecipes: Int32Array;
+  private readonly recipeCounts: Uint8Array;
+  private readonly shortestTtls: Int32Array;
   private readonly ageAtStart: number;
-  // What `inspect` last found.
-  private valuesEnd = 0;
-  private hasNull = false;
-  private writetimeAt = NONE;
-  private ttl = 0;
 
+  /** With `sendsApart`, a request has one statement of a row, and a row of mixed times is alone in it. */
   constructor(
     private readonly page: RowPage,
-    private readonly rules: PlainRules,
+    private readonly planner: PlainPlanner,
+    private readonly statements: PlainStatements,
+    private readonly sendsApart: boolean,
   ) {
-    const { columns, keyCount, timedColumns } = page.layout;
-    this.input = viewOf(page.bytes);
+    this.ownRequests = new Uint8Array(page.count);
+    this.recipes = new PlainRecipes(planner, page.count);
+    this.firstRecipes = new Int32Array(page.count);
+    this.recipeCounts = new Uint8Array(page.count);
+    this.shortestTtls = new Int32Array(page.count);
     this.ageAtStart = this.age();
-    this.keyCount = keyCount;
-    this.timedCount = timedColumns.length;
-    this.mayBePresent = Uint8Array.from(columns, ({ kind, timed, type }, position) =>
-      Number(position < keyCount || (kind === 'regular' && timed && !isMultiCell(type))),
-    );
   }
 
-  isPlain(index: number): boolean {
-    return this.inspect(index, this.ageAtStart);
+  /** Plans a row, and tells whether it is plain. */
+  take(index: number): boolean {
+    const { planner, recipes } = this;
+    if (!planner.plan(index) || planner.shortestTtl <= this.ageAtStart) return false;
+    const { writes, writeCount } = planner;
+    this.firstRecipes[index] = recipes.length;
+    for (let at = 0; at < writeCount; at++) {
+      const statement = this.statements.statementFor(planner, writes[at]!);
+      if (!statement) return false;
+      recipes.add(writes[at]!, statement);
+    }
+    this.recipeCounts[index] = writeCount;
+    this.shortestTtls[index] = planner.shortestTtl;
+    if (this.sendsApart && (planner.hasMixedTimes || writeCount > 1)) this.ownRequests[index] = writeCount;
+    return true;
   }
 
-  /** Frames for those rows that have not expired by now: one request for each of `starts`, of one row or a batch. */
-  toFrames({ indexes, starts }: RowGroups, framing: RowFraming): RowGroups & { frames: Buffer } {
-    const { page } = this;
-    const [execute, entry] = [viewOf(framing.execute), viewOf(framing.entry)];
-    let room = starts.length * (framing.batch.length + framing.batchEnd.length);
-    for (const index of indexes) room += execute.byteLength + page.sizeOf(index) + TIMES_BYTES;
-    const frames = FRAMES.take(room);
-    const output = viewOf(frames);
+  /** The same rows, with a request for each that cannot share one. Undefined if there is no such row. */
+  setApart({ indexes, starts }: RowGroups): RowGroups | undefined {
+    const { ownRequests } = this;
+    if (!indexes.some((index) => ownRequests[index]! > 0)) return undefined;
+    const parted: RowGroups = { indexes: [], starts: [] };
+    for (let group = 0; group < starts.length; group++) {
+      const before = parted.indexes.length;
+      for (let place = starts[group]!; place < (starts[group + 1] ?? indexes.length); place++) {
+        if (ownRequests[indexes[place]!] === 0) parted.indexes.push(indexes[place]!);
+      }
+      if (parted.indexes.length > before) parted.starts.push(before);
+    }
+    for (const index of indexes) {
+      if (ownRequests[index]! > 0) parted.starts.push(parted.indexes.push(index) - 1);
+    }
+    return parted;
+  }
+
+  /** One request for each of `starts`. Rows that can no longer go this way are left out. */
+  toFrames({ indexes, starts }: RowGroups, turn: number, consistency: Consistency): FramedRows {
     const age = this.age();
     const framed: RowGroups = { indexes: [], starts: [] };
-    let end = 0;
+    const work: FrameWork = { output: new FrameWriter(), statements: new Set(), consistency, turn, age };
     for (let group = 0; group < starts.length; group++) {
-      const [first, after] = [starts[group]!, starts[group + 1] ?? indexes.length];
-      const [frameStart, framedBefore] = [end, framed.indexes.length];
-      const isBatch = after - first > 1;
-      const opening = isBatch ? entry : execute;
-      if (isBatch) end += framing.batch.copy(frames, end);
-      for (let place = first; place < after; place++) {
-        const index = indexes[place]!;
-        if (!this.inspect(index, age)) continue;
-        end = this.writeValues(index, output, copy(opening, 0, opening.byteLength, output, end));
-        framed.indexes.push(index);
+      const first = framed.indexes.length;
+      for (let place = starts[group]!; place < (starts[group + 1] ?? indexes.length); place++) {
+        // Once a row is begun it is ended, as a decoded one is.
+        if (turn > 0 || this.mayBegin(indexes[place]!, age)) framed.indexes.push(indexes[place]!);
       }
-      const rowCount = framed.indexes.length - framedBefore;
-      if (rowCount === 0) {
-        end = frameStart;
-        continue;
-      }
-      if (isBatch) {
-        output.setUint16(frameStart + framing.batch.length - 2, rowCount);
-        end += framing.batchEnd.copy(frames, end);
-      }
-      output.setInt32(frameStart + FRAME_HEADER_BYTES - 4, end - frameStart - FRAME_HEADER_BYTES);
-      framed.starts.push(framedBefore);
+      if (framed.indexes.length === first) continue;
+      framed.starts.push(first);
+      this.writeRequest(work, framed.indexes, first);
     }
-    return { ...framed, frames: frames.subarray(0, end) };
+    return { ...framed, frames: work.output.finish(), statements: work.statements };
   }
 
-  /** Writes the row that was last inspected, and gives the offset after it. */
-  private writeValues(index: number, output: DataView, start: number): number {
-    const end = copy(this.input, this.page.offsets[index]!, this.valuesEnd, output, start);
-    if (this.hasNull) unsetNulls(output, start, end);
-    this.writeTimes(output, end);
-    return end + TIMES_BYTES;
+  /** False if a cell has expired, or the target has refused to prepare a statement. */
+  private mayBegin(index: number, age: number): boolean {
+    let recipe = this.firstRecipes[index]!;
+    for (let left = this.recipeCounts[index]!; left > 0; left--, recipe = this.recipes.after(recipe)) {
+      if (!this.statementOf(recipe).prepared) return false;
+    }
+    return this.shortestTtls[index]! > age;
+  }
+
+  /** For the rows from `first` on. One statement goes as it is, and several as a batch. */
+  private writeRequest(work: FrameWork, indexes: number[], first: number): void {
+    const { output, consistency } = work;
+    const { recipes, sendsApart } = this;
+    const start = output.length;
+    const isBatch = indexes.length - first > 1 || (!sendsApart && this.recipeCounts[indexes[first]!]! > 1);
+    const { batch, batchEnd } = this.statementOf(this.firstRecipes[indexes[first]!]!).framingAt(consistency);
+    if (isBatch) output.raw(batch);
+    let count = 0;
+    for (let place = first; place < indexes.length; place++) {
+      const index = indexes[place]!;
+      let recipe = this.firstRecipes[index]!;
+      for (let at = 0; at < this.recipeCounts[index]!; at++, recipe = recipes.after(recipe)) {
+        if (sendsApart && at !== work.turn) continue;
+        const statement = this.statementOf(recipe);
+        const { entry, execute } = statement.framingAt(consistency);
+        work.statements.add(statement.prepared!);
+        output.raw(isBatch ? entry : execute);
+        recipes.follow(recipe, output, work.age);
+        count++;
+      }
+    }
+    if (isBatch) {
+      output.view.setUint16(start + batch.length - 2, count);
+      output.raw(batchEnd);
+    }
+    output.endLength(start + FRAME_HEADER_BYTES);
+  }
+
+  private statementOf(recipe: number): PlainStatement {
+    return this.statements.all[this.recipes.statementOf(recipe)]!;
   }
 
   /** Seconds since the page was read. */
   private age(): number {
     return nowInSeconds() - Math.floor(this.page.readAt / 1000);
-  }
-
-  private inspect(index: number, age: number): boolean {
-    const { input, mayBePresent, keyCount } = this;
-    let offset = this.page.offsets[index]!;
-    let present = 0;
-    for (let column = 0; column < mayBePresent.length; column++) {
-      const length = input.getInt32(offset);
-      offset += 4;
-      if (length < 0 ? column < keyCount : mayBePresent[column] === 0) return false;
-      if (length < 0) continue;
-      offset += length;
-      present++;
-    }
-    const cellCount = present - keyCount;
-    this.valuesEnd = offset;
-    this.hasNull = present < mayBePresent.length;
-    if (this.hasNull && !this.rules.bindsUnset) return false;
-    this.writetimeAt = cellCount === 0 ? NONE : this.findShared(offset, WRITETIME_BYTES, cellCount);
-    if (cellCount > 0 && this.writetimeAt === NONE) return false;
-    if (!this.rules.takesLowWritetimes && this.hasLowWritetime()) return false;
-
-    // TTLs end the row, and a row with none has only their lengths left.
-    const ttlsStart = offset + 4 * this.timedCount + WRITETIME_BYTES * cellCount;
-    this.ttl = cellCount === 0 ? this.rules.bareRowTtl : 0;
-    if (ttlsStart + 4 * this.timedCount === this.page.offsets[index + 1]) return true;
-    const ttlAt = this.findShared(ttlsStart, TTL_BYTES, cellCount);
-    this.ttl = ttlAt === NONE ? 0 : input.getInt32(ttlAt) - age;
-    return this.ttl > 0;
-  }
-
-  private hasLowWritetime(): boolean {
-    if (this.writetimeAt === NONE) return true;
-    // Nearly every writetime shows by its upper half that it is not low.
-    return (
-      this.input.getInt32(this.writetimeAt) <= 0 && this.input.getBigInt64(this.writetimeAt) < LOWEST_SAFE_WRITETIME
-    );
-  }
-
-  /** Where the first of a row's writetimes or TTLs lies, if it has `expected` of them, all of this width and equal. */
-  private findShared(start: number, width: number, expected: number): number {
-    const { input } = this;
-    const last = width - 4;
-    let first = NONE;
-    let present = 0;
-    let offset = start;
-    for (let slot = 0; slot < this.timedCount; slot++) {
-      const length = input.getInt32(offset);
-      offset += 4;
-      if (length < 0) continue;
-      if (length !== width) return NONE;
-      if (present++ === 0) first = offset;
-      else if (input.getInt32(offset) !== input.getInt32(first)) return NONE;
-      else if (input.getInt32(offset + last) !== input.getInt32(first + last)) return NONE;
-      offset += width;
-    }
-    return present === expected ? first : NONE;
-  }
-
-  private writeTimes(output: DataView, at: number): void {
-    output.setInt32(at, WRITETIME_BYTES);
-    if (this.writetimeAt === NONE) output.setBigInt64(at + 4, KEY_ONLY_WRITETIME);
-    else copy(this.input, this.writetimeAt, this.writetimeAt + WRITETIME_BYTES, output, at + 4);
-    output.setInt32(at + 4 + WRITETIME_BYTES, TTL_BYTES);
-    output.setInt32(at + 8 + WRITETIME_BYTES, this.ttl);
-  }
-}
-
-/** Copies at least four bytes, and gives the offset after them in `output`. */
-function copy(input: DataView, start: number, end: number, output: DataView, to: number): number {
-  const size = end - start;
-  if (size > SHORT_COPY_BYTES) {
-    new Uint8Array(output.buffer, output.byteOffset + to).set(
-      new Uint8Array(input.buffer, input.byteOffset + start, size),
-    );
-    return to + size;
-  }
-  for (let done = 0; done < size - 4; done += 4) output.setInt32(to + done, input.getInt32(start + done));
-  output.setInt32(to + size - 4, input.getInt32(end - 4));
-  return to + size;
-}
-
-/** A null would write a tombstone. */
-function unsetNulls(output: DataView, start: number, end: number): void {
-  for (let offset = start; offset < end; ) {
-    const length = output.getInt32(offset);
-    if (length < 0) output.setInt32(offset, UNSET_LENGTH);
-    offset += length > 0 ? 4 + length : 4;
   }
 }

@@ -41,14 +41,10 @@ export class RowPlanner {
   readonly isCounterTable: boolean;
   private readonly lists: ListPlanner;
 
-  constructor(private readonly options: PlannerOptions) {
+  constructor(readonly options: PlannerOptions) {
     const { layout, statements, policy } = options;
     this.isCounterTable = isCounterTable(layout);
     this.lists = new ListPlanner(layout, statements, policy);
-  }
-
-  get fullInsert(): string {
-    return this.options.statements.fullInsert;
   }
 
   /** True when writing the change twice would be wrong, so that the target has to be read first. */

@@ -130,7 +130,7 @@ export class RowSender {
   }
 
   private async fitTimeScope(change: RowChange, routing: Routing): Promise<RowChange> {
-    const { target, timeScope, policy, abilities } = this.options;
+    const { target, timeScope, policy, abilities, layout } = this.options;
     const isWrite = change.deleteAt === undefined;
     if (!isWrite || !target.writeStyle.mayTimeWholeRows || !hasMixedTimes(change.row)) return change;
     const access = {
@@ -138,7 +138,7 @@ export class RowSender {
       write: (probe: RowChange) => this.send(probe, routing),
       takesLowWritetimes: abilities.has('lowWritetimes') === true,
     };
-    const scope = policy.writetime === 'own' ? await timeScope.find(change, access) : timeScope.scope;
+    const scope = policy.writetime === 'own' ? await timeScope.find(change, layout, access) : timeScope.scope;
     return scope === 'row' ? asWholeRow(change) : change;
   }
 

@@ -4,7 +4,7 @@ import type { Layout, LayoutColumn } from '../../cql/rows/layout.js';
 import { type Cell, type Columns, NEVER, type Row, type Times } from '../../cql/rows/row.js';
 import { joinCells } from '../../cql/rows/row-codec.js';
 import { type Column, qualifiedName, type TableName } from '../../cql/schema.js';
-import { isList, isMultiCell, quoteName } from '../../cql/types.js';
+import { type CqlType, isList, isMultiCell, quoteName } from '../../cql/types.js';
 import { type Ability, LOWEST_SAFE_WRITETIME } from '../../model/abilities.js';
 import type { TimePolicy } from '../../model/time-policy.js';
 import { hasFieldCells } from '../../rows/deltas/whole-values.js';
@@ -19,6 +19,21 @@ export interface Statement {
   readsList?: boolean;
   /** What it asks of the target that not every target can do. */
   needs?: Ability[];
+}
+
+/** A bound value of an INSERT or UPDATE: a column, or one field of a user type. */
+export interface Slot {
+  name: string;
+  type: CqlType;
+  field?: number;
+  /** What to bind for no change, where that is not "unset". */
+  noChange?: Buffer;
+}
+
+/** A statement that writes cells, without its values. Where unset values can be bound, it has every slot. */
+export interface WriteForm {
+  cql: string;
+  slots: Slot[];
 }
 
 const LAST_WRITETIME = 2n ** 63n - 1n;
@@ -47,7 +62,7 @@ export class Statements {
     table: TableName,
     private readonly layout: Layout,
     private readonly policy: TimePolicy,
-    private readonly bindsUnset: boolean,
+    readonly bindsUnset: boolean,
     /** What the target cannot do, and so is spelled in another way. */
     readonly lacked: Ability[] = [],
     /** True until it is known whether a delete takes a cell of its own writetime. */
@@ -57,7 +72,7 @@ export class Statements {
     const assignmentsTo = (kind: string): Assignment[] =>
       layout.columns
         .filter((column) => column.kind === kind)
-        .flatMap((column) => assignmentsOf(column, !lacked.includes('fieldUpdates')));
+        .flatMap((column) => assignmentsOf(column, this.updatesFields));
     this.userTypeColumns = layout.valueColumns.filter(({ type }) => hasFieldCells(type)).map(({ name }) => name);
     this.fixedTtl = intBytes(policy.ttl ?? 0);
     this.assignments = { static: assignmentsTo('static'), regular: assignmentsTo('regular') };
@@ -66,27 +81,39 @@ export class Statements {
     this.usingWritetime = policy.writetime === 'none' ? '' : ' USING TIMESTAMP ?';
   }
 
-  /** Takes every column in the layout's order, then the times. */
-  get fullInsert(): string {
-    return this.spelledOnce('insert', () => this.insertCql(this.layout.columns));
+  /** Whether a user type is updated field by field. */
+  get updatesFields(): boolean {
+    return !this.lacked.includes('fieldUpdates');
+  }
+
+  /** Takes the key, the slots, and then the times. */
+  insertForm(has: (slot: Slot) => boolean): WriteForm {
+    const { keyColumns, valueColumns } = this.layout;
+    const slots = this.bindsUnset ? valueColumns : valueColumns.filter(has);
+    const spell = (): string => this.insertCql([...keyColumns, ...slots]);
+    return { cql: this.bindsUnset ? this.spelledOnce('insert', spell) : spell(), slots };
+  }
+
+  /** Takes the times, the slots, and then the key. */
+  updateForm(kind: 'static' | 'regular', has: (slot: Slot) => boolean): WriteForm {
+    const slots = this.bindsUnset ? this.assignments[kind] : this.assignments[kind].filter(has);
+    const where = this.whereKey(kind === 'static' ? this.layout.partitionKeyCount : this.layout.keyCount);
+    const spell = (): string =>
+      `UPDATE ${this.table} ${this.usingTimes} SET ${slots.map(({ cql }) => cql).join(', ')} ${where}`;
+    return { cql: this.bindsUnset ? this.spelledOnce(`${kind} update`, spell) : spell(), slots };
   }
 
   /** Writes the row marker with these cells. A collection here replaces any older one. */
   insert(row: Row, columns: Columns, times: Times): Statement {
-    const named = this.layout.valueColumns.filter(({ name }) => this.bindsUnset || columns.has(name));
-    const values = named.map(({ name, type }) => (columns.has(name) ? joinCells(type, columns.get(name)!) : undefined));
-    const cql = this.bindsUnset ? this.fullInsert : this.insertCql([...this.layout.keyColumns, ...named]);
-    return this.timed(cql, [...row.key, ...values], times, []);
+    const { cql, slots } = this.insertForm(({ name }) => columns.has(name));
+    return this.timed(cql, [...row.key, ...slots.map((slot) => valueIn(columns, slot))], times, []);
   }
 
   /** Writes these cells and touches no other: elements are added, and a list's are appended. */
   update(row: Row, columns: Columns, times: Times): Statement {
-    const all = row.isStatic ? this.assignments.static : this.assignments.regular;
-    const named = this.bindsUnset ? all : all.filter((assignment) => assignment.valueIn(columns) !== undefined);
-    const spell = (): string =>
-      `UPDATE ${this.table} ${this.usingTimes} SET ${named.map(({ cql }) => cql).join(', ')} ${this.where(row)}`;
-    const cql = this.bindsUnset ? this.spelledOnce(row.isStatic ? 'static update' : 'update', spell) : spell();
-    const values: BoundValue[] = named.map((assignment) => assignment.valueIn(columns) ?? assignment.noChange);
+    const has = (slot: Slot): boolean => valueIn(columns, slot) !== undefined;
+    const { cql, slots } = this.updateForm(row.isStatic ? 'static' : 'regular', has);
+    const values: BoundValue[] = slots.map((slot) => valueIn(columns, slot) ?? slot.noChange);
     return needing(this.timed(cql, [], times, values.concat(row.key)), this.writesFields(columns) && 'fieldUpdates');
   }
 
@@ -135,7 +162,7 @@ export class Statements {
       const { type } = this.layout.column(name)!;
       const quoted = quoteName(name);
       const paths = cells.map((cell) => cell.path);
-      if (type.kind === 'udt' && !type.frozen && !this.lacked.includes('fieldUpdates')) {
+      if (type.kind === 'udt' && !type.frozen && this.updatesFields) {
         plain.push(...paths.map((path) => `${quoted}.${quoteName(type.fields[path.readUInt16BE()]!.name)}`));
       } else if (type.kind === 'map' && !type.frozen && this.lacked.includes('mapSubtraction')) {
         for (const path of paths)
@@ -190,8 +217,12 @@ export class Statements {
   }
 
   private where(row: Row): string {
-    return this.spelledOnce(`where ${row.key.length}`, () => {
-      const conditions = this.layout.columns.slice(0, row.key.length).map((column) => `${quoteName(column.name)} = ?`);
+    return this.whereKey(row.key.length);
+  }
+
+  private whereKey(parts: number): string {
+    return this.spelledOnce(`where ${parts}`, () => {
+      const conditions = this.layout.columns.slice(0, parts).map((column) => `${quoteName(column.name)} = ?`);
       return `WHERE ${conditions.join(' AND ')}`;
     });
   }
@@ -202,8 +233,7 @@ export class Statements {
   }
 
   private writesFields(columns: Columns): boolean {
-    if (this.lacked.includes('fieldUpdates')) return false;
-    return this.userTypeColumns.some((name) => columns.has(name));
+    return this.updatesFields && this.userTypeColumns.some((name) => columns.has(name));
   }
 
   /** Undefined where the target's clock gives it. */
@@ -243,12 +273,15 @@ function needing(statement: Statement, ability: Ability | false): Statement {
   return ability ? { ...statement, needs: [ability, ...(statement.needs ?? [])] } : statement;
 }
 
+function valueIn(columns: Columns, { name, type, field }: Slot): Buffer | undefined {
+  const cells = columns.get(name);
+  if (!cells) return undefined;
+  return field === undefined ? joinCells(type, cells) : cells.find(({ path }) => path.readUInt16BE() === field)?.value;
+}
+
 /** One part of an UPDATE's SET clause. */
-interface Assignment {
+interface Assignment extends Slot {
   cql: string;
-  valueIn(columns: Columns): Buffer | undefined;
-  /** What to bind for no change, where that is not "unset". */
-  noChange?: Buffer;
 }
 
 /** They touch only the given cells: elements are added to a collection, and a user type may be set field by field. */
@@ -257,12 +290,15 @@ function assignmentsOf({ name, type }: Column, updatesFields: boolean): Assignme
   if (type.kind === 'udt' && !type.frozen && updatesFields) {
     return type.fields.map((field, position) => ({
       cql: `${quoted}.${quoteName(field.name)} = ?`,
-      valueIn: (columns) => columns.get(name)?.find((cell) => cell.path.readUInt16BE() === position)?.value,
+      name,
+      type,
+      field: position,
     }));
   }
   const assignment: Assignment = {
     cql: isMultiCell(type) && type.kind !== 'udt' ? `${quoted} = ${quoted} + ?` : `${quoted} = ?`,
-    valueIn: (columns) => (columns.has(name) ? joinCells(type, columns.get(name)!) : undefined),
+    name,
+    type,
     // Appending an unset value to a list makes the server fail.
     noChange: isList(type) ? EMPTY_LIST : undefined,
   };

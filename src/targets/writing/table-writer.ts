@@ -4,6 +4,7 @@ import { forEachConcurrently, until } from '../../support/concurrency.js';
 import { type Batch, type PendingRow, type Routing, WRITTEN } from '../common/pending-row.js';
 import { type Batcher, mayBeFullPartition } from '../common/target.js';
 import { PackedBatch } from './packed-batch.js';
+import type { TargetFacts } from './plain-planner.js';
 import { type PlainWork, PlainWriter } from './plain-writer.js';
 import { RowSender, type SenderOptions } from './row-sender.js';
 
@@ -11,14 +12,22 @@ interface WriterOptions extends SenderOptions {
   batcher: Batcher;
 }
 
+/** A chunk of the first copy. It is stored before it is written, so it is its own entry in the snapshot. */
+export interface StagedLoad {
+  readonly isComplete: boolean;
+  plainWork(): PlainWork[];
+  unfinishedRows(): PendingRow[];
+}
+
 const CONCURRENT_ROWS_IN_BATCH = 4;
 
 /**
  * Writes rows to one table of the target, and tells each row how it ended. A row takes the first of three ways that
- * is open to it: straight from its page (`writePlain`), decoded in a batch (`writeBatch`), or alone (`RowSender`).
+ * is open to it: straight from its page (`PlainWriter`), decoded in a batch (`writeBatch`), or alone (`RowSender`).
  */
 export class TableWriter {
   private readonly sender: RowSender;
+  private plain?: { facts: TargetFacts; writer: PlainWriter };
 
   constructor(private readonly options: WriterOptions) {
     this.sender = new RowSender(options);
@@ -32,18 +41,42 @@ export class TableWriter {
     );
   }
 
-  /** Writes those rows that can go straight from their pages. The rest are for `write`. */
-  async writePlain(pages: PlainWork[], shouldStop: () => boolean): Promise<void> {
-    const { policy, channel, batcher, target, abilities } = this.options;
-    const keepsOwnTimes = policy.writetime === 'own' && policy.ttl === undefined;
-    if (!keepsOwnTimes || this.sender.planner.isCounterTable || pages.length === 0) return;
-    const insert = await channel.session.prepare(this.sender.planner.fullInsert);
-    const rules = {
-      bindsUnset: target.writeStyle.bindsUnset,
-      bareRowTtl: policy.bareRowTtl ?? 0,
-      takesLowWritetimes: abilities.has('lowWritetimes') === true,
+  /**
+   * Writes those rows that can go straight from their pages, and then decodes the others. What these teach of the
+   * target opens the fast path to more of them.
+   */
+  async writeStaged(load: StagedLoad, shouldStop: () => boolean): Promise<void> {
+    for (;;) {
+      const facts = this.facts();
+      const hasLearned = (): boolean => !isSame(facts, this.facts());
+      await this.plainWriterFor(facts)?.write(load.plainWork(), shouldStop);
+      if (load.isComplete || shouldStop()) return;
+      await this.write(load.unfinishedRows(), () => shouldStop() || hasLearned());
+      if (load.isComplete || shouldStop() || !hasLearned()) return;
+    }
+  }
+
+  private facts(): TargetFacts {
+    const { target, abilities, timeScope, layout } = this.options;
+    return {
+      timeScope: target.writeStyle.mayTimeWholeRows ? timeScope.withoutProbe(layout) : 'cell',
+      takesLowWritetimes: abilities.has('lowWritetimes'),
+      updatesFields: abilities.has('fieldUpdates'),
     };
-    await new PlainWriter({ channel, batcher, target, insert, rules }).write(pages, shouldStop);
+  }
+
+  /** Undefined for a table that has no plain rows. */
+  private plainWriterFor(facts: TargetFacts): PlainWriter | undefined {
+    const { policy, channel, batcher, target, layout } = this.options;
+    const { isCounterTable, options } = this.sender.planner;
+    if (policy.writetime !== 'own' || policy.ttl !== undefined || isCounterTable) return undefined;
+    if (!this.plain || !isSame(this.plain.facts, facts)) {
+      const { statements, insertsCollections } = options;
+      const { rowBytes } = target.limits;
+      const rules = { ...facts, layout, rowBytes, insertsCollections, bareRowTtl: policy.bareRowTtl ?? 0 };
+      this.plain = { facts, writer: new PlainWriter({ channel, batcher, target, statements, rules }) };
+    }
+    return this.plain.writer;
   }
 
   private async writeBatch(batch: Batch): Promise<void> {
@@ -104,4 +137,10 @@ export class TableWriter {
       return false;
     }
   }
+}
+
+function isSame(a: TargetFacts, b: TargetFacts): boolean {
+  return (
+    a.timeScope === b.timeScope && a.takesLowWritetimes === b.takesLowWritetimes && a.updatesFields === b.updatesFields
+  );
 }

@@ -1,3 +1,4 @@
+import type { Layout } from '../../cql/rows/layout.js';
 import { cellsOf, newestWritetime, oldestWritetime, type Row } from '../../cql/rows/row.js';
 import { compareNumbers } from '../../cql/rows/value-order.js';
 import { isList, isMultiCell } from '../../cql/types.js';
@@ -24,9 +25,16 @@ export class TimeScopeFinder {
     private readonly onFound: (scope: TimeScope) => Promise<void>,
   ) {}
 
-  async find(change: RowChange, access: ProbeAccess): Promise<TimeScope> {
+  /** Undefined while a row of this table could still find it out. */
+  withoutProbe(layout: Layout): TimeScope | undefined {
+    const mayFindOut = this.inconclusive < MAX_INCONCLUSIVE_PROBES && hasColumnsToProbe(layout);
+    return this.scope ?? (mayFindOut ? undefined : 'cell');
+  }
+
+  async find(change: RowChange, layout: Layout, access: ProbeAccess): Promise<TimeScope> {
     while (this.probing) await this.probing;
-    if (this.scope || this.inconclusive >= MAX_INCONCLUSIVE_PROBES) return this.scope ?? 'cell';
+    const known = this.withoutProbe(layout);
+    if (known) return known;
     const probe = this.probe(change, access);
     const release = (): void => {
       this.probing = undefined;
@@ -73,6 +81,11 @@ export class TimeScopeFinder {
 export function asWholeRow({ row, isNew, removals }: RowChange): RowChange {
   const whole = writeWhole(flatten(row));
   return { ...whole, isNew, removals: withTimes(removals, { writetime: markerOf(whole.row).writetime }) };
+}
+
+function hasColumnsToProbe({ valueColumns }: Layout): boolean {
+  const columns = valueColumns.filter(({ type }) => !isList(type));
+  return columns.length > 1 && columns.some(({ type }) => !isMultiCell(type));
 }
 
 function scopeBy(seen: bigint | undefined, signs: Record<TimeScope, bigint>): TimeScope | undefined {

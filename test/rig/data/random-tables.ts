@@ -77,25 +77,26 @@ const whole = fc.oneof(
   collectionOf(scalar).map(frozen),
   fc.tuple(scalar, scalar).map(tuple),
 );
-const anyType = fc.oneof(
+const PORTABLE = [
   { weight: 4, arbitrary: whole },
   { weight: 4, arbitrary: collectionOf(whole) },
-  fc.constantFrom(DURATION, vector('float'), vector('smallint')),
-);
+];
+const anyType = fc.oneof(...PORTABLE, fc.constantFrom(DURATION, vector('float'), vector('smallint')));
 // A partition key may not be empty, so each has an int beside its random part.
-const shape = fc.record({
-  partition: scalar,
-  clustering: fc.array(fc.tuple(whole, fc.constantFrom('ASC', 'DESC')), { maxLength: 2 }),
-  columns: fc.array(
-    fc.tuple(
-      anyType,
-      fc.nat(4).map((draw) => draw === 0),
+const shapeOf = (type) =>
+  fc.record({
+    partition: scalar,
+    clustering: fc.array(fc.tuple(whole, fc.constantFrom('ASC', 'DESC')), { maxLength: 2 }),
+    columns: fc.array(
+      fc.tuple(
+        type,
+        fc.nat(4).map((draw) => draw === 0),
+      ),
+      { minLength: 1, maxLength: 6 },
     ),
-    { minLength: 1, maxLength: 6 },
-  ),
-});
+  });
 
-function tableOf({ partition, clustering, columns }, hasTimes) {
+function tableOf({ partition, clustering, columns }, hasTimes, partitions) {
   const keyNames = ['p', 'q', ...clustering.map((_, position) => `c${position}`)];
   const keyTypes = [{ cql: 'int', literal: fc.constantFrom('1', '2') }, partition, ...clustering.map(([type]) => type)];
   const definitions = [
@@ -132,13 +133,18 @@ function tableOf({ partition, clustering, columns }, hasTimes) {
       .chain((rest) => writesTo([...partitionKey, ...rest]));
     return fc.array(rowWrites, { minLength: 1, maxLength: 3 });
   });
-  return fc.array(partitionWrites, { minLength: 2, maxLength: 5 }).map((writes) => [create, ...writes.flat(2)]);
+  return fc.array(partitionWrites, partitions).map((writes) => [create, ...writes.flat(2)]);
 }
 
-/** `count` tables, each a list of statements in which `$T` stands for its name. */
-export function randomTables(count, { hasTimes = true } = {}) {
+/**
+ * `count` tables, each a list of statements in which `$T` stands for its name.
+ * With `isPortable` they have only the types that Cassandra 3.11 and Cosmos DB have too.
+ */
+export function randomTables(count, { hasTimes = true, isPortable = false, partitions } = {}) {
+  const shape = shapeOf(isPortable ? fc.oneof(...PORTABLE) : anyType);
+  const length = { minLength: partitions ?? 2, maxLength: partitions ?? 5 };
   return fc.array(
-    shape.chain((each) => tableOf(each, hasTimes)),
+    shape.chain((each) => tableOf(each, hasTimes, length)),
     { minLength: count, maxLength: count },
   );
 }

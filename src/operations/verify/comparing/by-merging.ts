@@ -1,6 +1,6 @@
-import type { Layout } from '../../../cql/rows/layout.js';
 import type { RowOrder } from '../../../cql/rows/row-order.js';
 import { type Cursor, decodeKey, encodeKey } from '../../../model/unit.js';
+import { writetimesAreCompared } from '../../../rows/comparing/compare-rows.js';
 import { mergeRows } from '../../../rows/comparing/merge.js';
 import { RowStream, type StreamPage } from '../../../rows/comparing/row-stream.js';
 import { spanPages } from '../../../sources/cluster/span-pages.js';
@@ -43,10 +43,12 @@ async function* mergePages(
   const { order } = judge.source;
   const source = liveStream(onSource, from.source, order);
   const target = liveStream(onTarget, from.target, order);
-  const { policy } = judge.expectations;
-  const keepsTimes = policy.writetime === 'own' && policy.ttl === undefined;
-  const hasSameTimes = (a: Layout, b: Layout): boolean =>
-    a.columns.every((column, position) => column.timed === b.columns[position]!.timed);
+  const { policy, timeScope } = judge.expectations;
+  const hasFixedTimes = typeof policy.writetime === 'bigint' || policy.ttl !== undefined;
+  // Where a row has one expiry, a collection's made-up one may be that of all its cells.
+  const inventsRowTimes = timeScope === 'row' && shaper.inventor.isNeeded;
+  const isComparable = (): boolean => shaper.isDirect && !hasFixedTimes && !inventsRowTimes;
+  const likeness = { isOfCopy: true, ignoresWritetimes: !writetimesAreCompared(judge.expectations) };
   try {
     for (let isLast = false; !isLast; ) {
       const look = newLook();
@@ -54,7 +56,8 @@ async function* mergePages(
       const until = Date.now() + LOOK_MS;
       isLast = await mergeRows(source, target, {
         order,
-        isComparable: (left, right) => keepsTimes && shaper.isDirect && hasSameTimes(left, right),
+        isComparable,
+        likeness,
         shouldYield: () => look.suspects.length >= MAX_SUSPECTS || Date.now() > until,
         same: (page, index) => {
           if (shaper.isExpiryUnknown(page, index)) counts.unknownExpiries++;
