@@ -13,10 +13,11 @@ import { internals, manyTables } from './suites/internals.js';
 import { line } from './suites/line.js';
 import { pacing } from './suites/pacing.js';
 import { peers } from './suites/peers.js';
+import { rows } from './suites/rows.js';
 import { scaling } from './suites/scaling.js';
 import { sync } from './suites/sync.js';
 
-const SUITES = { peers, cosmos, line, scaling, pacing, sync, cutover, internals, 'many-tables': manyTables };
+const SUITES = { peers, cosmos, rows, line, scaling, pacing, sync, cutover, internals, 'many-tables': manyTables };
 const text = (fallback) => (fallback ? { type: 'string', default: fallback } : { type: 'string' });
 const { values, positionals } = parseArgs({
   allowPositionals: true,

@@ -97,6 +97,29 @@ export const PROFILES = {
   },
 };
 
+const [[PROFILE_INSERT, profile]] = Object.entries(PROFILES.writes);
+const nameOnly = { 'INSERT INTO $T (k, name) VALUES (?, ?)': (row) => profile(row).slice(0, 2) };
+
+/** Profiles again, each different from a full row in one way. */
+export const SHAPES = {
+  full: PROFILES,
+  null: { ...PROFILES, writes: nameOnly },
+  writetimes: {
+    ...PROFILES,
+    writes: { ...nameOnly, 'UPDATE $T SET visits = ? WHERE k = ?': (row) => [profile(row)[2], row] },
+  },
+  map: {
+    columns: `${PROFILES.columns}, scores map<text, int>`,
+    writes: {
+      'INSERT INTO $T (k, name, visits, scores) VALUES (?, ?, ?, ?)': (row) => [
+        ...profile(row),
+        { first: row % 9, best: row % 99, last: row % 999 },
+      ],
+    },
+  },
+  ttl: { ...PROFILES, writes: { [`${PROFILE_INSERT} USING TTL 86400`]: profile } },
+};
+
 /** Whether each row comes from one INSERT of all its columns, which is all that the bare copy can do. */
 export function isWrittenOnce(table) {
   return Object.keys(table.writes).length === 1;

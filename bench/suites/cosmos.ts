@@ -8,9 +8,9 @@ import { inScratch } from './peers.js';
 
 const COPIED = { users: TABLES.users, profiles: PROFILES };
 
-export async function startLightCosmos({ target }, loaded) {
+export async function startLightCosmos({ target }, ...tables) {
   const standIn = await startCosmos(target.server, { ruPerSecond: 10_000_000, light: true });
-  standIn.table(loaded.table).hasFlags = true;
+  for (const { table } of tables) standIn.table(table).hasFlags = true;
   return standIn;
 }
 
