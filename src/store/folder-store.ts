@@ -9,22 +9,16 @@ import {
   readFileSync,
   readSync,
   renameSync,
-  rmSync,
-  statSync,
-  unlinkSync,
   writeFileSync,
 } from 'node:fs';
 import { readdir, rm, stat } from 'node:fs/promises';
-import { dirname, join, resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import type { BufferPool } from '../support/buffer-pool.js';
-import { sleep } from '../support/time.js';
+import { commitUnderLock } from './folder-lock.js';
 import { DEFAULT_PAGE_KEYS, type KeyPage, keyParts, type Store, type StoredObject } from './store.js';
 
-// A lock is held for a few system calls with no await between them, so one this old belongs to a killed process.
-const STALE_LOCK_MS = 3000;
-const LOCK_POLL_MS = 5;
 // Two files that are written within this time may have the same time, and a later one may reuse an inode.
 const FILE_CLOCK_TICK_MS = 50;
 // Staged chunks are a copy of the user's database.
@@ -79,24 +73,25 @@ export class FolderStore implements Store {
 
   async put(key: string, bytes: Buffer): Promise<void> {
     const path = this.pathOf(key);
-    renameSync(await this.writeDraft(path, bytes), path);
+    const draft = draftBeside(path);
+    await writeDraft(draft, bytes);
+    renameSync(draft, path);
   }
 
   async replace(key: string, bytes: Buffer, version: string | undefined): Promise<string | undefined> {
     const path = this.pathOf(key);
-    const draft = await this.writeDraft(path, bytes);
-    const lock = join(dirname(path), `.${keyParts(key).at(-1)}.lock`);
-    while (!tryLock(lock)) await sleep(LOCK_POLL_MS);
-    try {
-      if (currentVersion(path) === version) {
-        renameSync(draft, path);
-        return versionOf(bytes);
+    for (;;) {
+      const own = draftBeside(path);
+      mkdirSync(own, { recursive: true, mode: OWNER_ONLY.folder });
+      try {
+        await writeDraft(join(own, basename(own)), bytes);
+        const outcome = await commitUnderLock(own, path, () => currentVersion(path) === version);
+        if (outcome !== 'evicted') return outcome === 'written' ? versionOf(bytes) : undefined;
+      } catch (error) {
+        await rm(own, { recursive: true, force: true });
+        throw error;
       }
-    } finally {
-      unlinkSync(lock);
     }
-    await rm(draft, { force: true });
-    return undefined;
   }
 
   async list(
@@ -135,21 +130,23 @@ export class FolderStore implements Store {
       }
     }
   }
+}
 
-  /** Writes beside the final place and flushes, so that neither a kill nor a power cut leaves half an object. */
-  private async writeDraft(path: string, bytes: Buffer): Promise<string> {
-    const draft = join(dirname(path), `.${randomUUID()}.draft`);
-    const file = createFile(draft);
-    try {
-      writeFileSync(file, bytes);
-      await flush(file);
-    } catch (error) {
-      await rm(draft, { force: true });
-      throw error;
-    } finally {
-      closeSync(file);
-    }
-    return draft;
+function draftBeside(path: string): string {
+  return join(dirname(path), `.${randomUUID()}.draft`);
+}
+
+/** Writes near the final place and flushes, so that neither a kill nor a power cut leaves half an object. */
+async function writeDraft(draft: string, bytes: Buffer): Promise<void> {
+  const file = createFile(draft);
+  try {
+    writeFileSync(file, bytes);
+    await flush(file);
+  } catch (error) {
+    await rm(draft, { force: true });
+    throw error;
+  } finally {
+    closeSync(file);
   }
 }
 
@@ -189,19 +186,4 @@ function readIfPresent(path: string, pool?: BufferPool): Buffer | undefined {
 function currentVersion(path: string): string | undefined {
   const bytes = readIfPresent(path);
   return bytes && versionOf(bytes);
-}
-
-function tryLock(lock: string): boolean {
-  try {
-    closeSync(openSync(lock, 'wx', OWNER_ONLY.file));
-    return true;
-  } catch (error) {
-    if (codeOf(error) !== 'EEXIST') throw error;
-  }
-  try {
-    if (Date.now() - statSync(lock).mtimeMs > STALE_LOCK_MS) rmSync(lock, { recursive: true });
-  } catch (error) {
-    undefinedIfMissing(error);
-  }
-  return false;
 }
