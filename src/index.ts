@@ -4,9 +4,10 @@ import { check } from './control/engine/inspections.js';
 import { embed } from './embedding/embedded.js';
 import type { MigrationsApi, RunChoice } from './model/api.js';
 import type { CheckReport } from './model/check.js';
-import type { MigrationRequest } from './model/spec.js';
+import { isWorkerCount, type MigrationRequest, WORKER_COUNTS } from './model/spec.js';
 import type { MigrationStatus } from './model/status-schema.js';
-import { DEFAULT_STORE, openStore } from './store/open.js';
+import { DEFAULT_STORE, locationForWorkers, openStore } from './store/open.js';
+import { ValidationError } from './support/errors.js';
 import { log } from './support/log.js';
 import { sleep } from './support/time.js';
 
@@ -43,6 +44,11 @@ export interface FerryOptions {
   credential?: TokenCredential;
   /** Where passwords and named connections are looked up. Default: `process.env`. */
   env?: Record<string, string | undefined>;
+  /**
+   * How many processes do the work, with this one: 1 to 64. `'auto'` adds them while those at work are the bottleneck
+   * and cores are idle. Default: 1.
+   */
+  workers?: number | 'auto';
 }
 
 export interface Ferry {
@@ -55,10 +61,13 @@ export interface Ferry {
 
 const POLL_MS = 200;
 
-/** Runs migrations in this process. */
-export async function openFerry({ store = DEFAULT_STORE, credential, env }: FerryOptions = {}): Promise<Ferry> {
+/** Runs migrations in this process, and in any workers that it is asked to start. */
+export async function openFerry(options: FerryOptions = {}): Promise<Ferry> {
+  const { store = DEFAULT_STORE, credential, env, workers: count = 1 } = options;
+  if (!isWorkerCount(count)) throw new ValidationError([{ field: 'workers', message: `give ${WORKER_COUNTS}` }]);
   const engine = new Engine(await openStore(store, { credential }), env);
-  const { migrations, host, lastStarted } = embed(engine);
+  const workerOptions = { count, store: locationForWorkers(engine.store, store), credential };
+  const { migrations, host, workers, lastStarted } = embed(engine, { workers: workerOptions });
   return {
     migrations,
     async ended(id, which = {}) {
@@ -74,6 +83,7 @@ export async function openFerry({ store = DEFAULT_STORE, credential, env }: Ferr
     },
     async close() {
       await host.whenIdle();
+      await workers?.close();
       await engine.close();
     },
   };

@@ -55,7 +55,7 @@ function byWorkers(bench, limits = {}) {
     const { migrations, host } = embed(new Engine(await openStore(bench.azurite.connectionString), {}), { deliver });
     await migrations.start({ source: bench.source.url, target: cosmos.url, keyspaces: [keyspace], ...limits });
     await host.whenIdle();
-    stop();
+    await stop();
   };
 }
 

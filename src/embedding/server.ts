@@ -3,16 +3,16 @@ import type { Engine } from '../control/engine/engine.js';
 import { MAX_BODY_BYTES } from '../functions/http/answer.js';
 import { registerTriggers } from '../functions/triggers.js';
 import { openDurableEndpoint } from '../host/durable-endpoint.js';
-import type { EmbeddedHost, HostOptions } from '../host/host.js';
+import type { EmbeddedHost } from '../host/host.js';
 import { serveHttp } from '../host/http-server.js';
 import { startTimers } from '../host/timers.js';
 import type { RunRef } from '../model/api.js';
 import type { RestartRules } from '../model/timer-rules.js';
 import { UsageError } from '../support/errors.js';
 import { isLoopback } from '../support/loopback.js';
-import { embed } from './embedded.js';
+import { type EmbeddingOptions, embed } from './embedded.js';
 
-export interface ServerOptions extends HostOptions {
+export interface ServerOptions extends EmbeddingOptions {
   address: string;
   port: number;
   key?: string;
@@ -36,7 +36,7 @@ export async function startServer(engine: Engine, options: ServerOptions): Promi
       `Other machines could reach ${address}, so a key is needed; set CQLFERRY_APP_KEY to a long random text.`,
     );
   }
-  const { host, migrations } = embed(engine, options, () =>
+  const { host, migrations, workers } = embed(engine, options, () =>
     registerTriggers({ getEngine: async () => engine, inProcess: true, timerSeconds: TIMER_SECONDS, restartRules }),
   );
   const durable = await openDurableEndpoint(host);
@@ -59,6 +59,7 @@ export async function startServer(engine: Engine, options: ServerOptions): Promi
       const ids = host.running('migration').map(({ input }) => (input as RunRef).id);
       await Promise.allSettled(ids.map((id) => migrations.pause(id)));
       await host.whenIdle();
+      await workers?.close();
       durable.close();
       return ids;
     },

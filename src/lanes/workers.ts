@@ -1,4 +1,5 @@
 import type { Counts } from '../model/tally.js';
+import { isProcessAlive, type ProcessId, THIS_PROCESS } from '../support/process-id.js';
 
 export interface HistoryPoint {
   at: number;
@@ -10,7 +11,7 @@ export interface HistoryPoint {
 
 /** The processes at work on a migration: its heartbeat, their shares of the user's limits, and their rates. */
 export interface Workers {
-  present: Record<string, { run: number; seenAt: number; share: number }>;
+  present: Record<string, { run: number; seenAt: number; share: number; process?: ProcessId }>;
   seenAt: number;
   progressAt: number;
   secondsPerPoint: number;
@@ -36,13 +37,17 @@ export function noWorkers(now: number): Workers {
  */
 export function renewShare(workers: Workers, worker: string, run: number, now: number): number {
   const isLive = ([name, other]: [string, Workers['present'][string]]): boolean =>
-    name !== worker && other.run === run && now - other.seenAt < WORKER_TIMEOUT_MS;
+    name !== worker && other.run === run && now - other.seenAt < WORKER_TIMEOUT_MS && !hasDied(other);
   const others = Object.entries(workers.present).filter(isLive);
   const taken = others.reduce((sum, [, other]) => sum + other.share, 0);
   const share = Math.max(0, Math.min(1 / (others.length + 1), 1 - taken));
-  workers.present = Object.fromEntries([...others, [worker, { run, seenAt: now, share }]]);
+  workers.present = Object.fromEntries([...others, [worker, { run, seenAt: now, share, process: THIS_PROCESS }]]);
   workers.seenAt = now;
   return share;
+}
+
+function hasDied({ process }: Workers['present'][string]): boolean {
+  return process !== undefined && isProcessAlive(process) === false;
 }
 
 /** Adds work that was done between `since` and `now`. */

@@ -15,6 +15,10 @@ export interface Failure {
 export const STEPS = ['extract', 'load', 'digest', 'verify', 'compare', 'apply', 'repair', 'split'] as const;
 export type Step = (typeof STEPS)[number];
 
+export function isStep(activity: string): activity is Step {
+  return (STEPS as readonly string[]).includes(activity);
+}
+
 export function laneInstanceId(parent: string, pass: number, lane: number): string {
   return `${parent}-p${pass}-l${lane}`;
 }

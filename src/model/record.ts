@@ -172,6 +172,11 @@ export function laneCount(record: Pick<MigrationRecord, 'limits'>): number {
   return record.limits.lanes ?? DEFAULT_LANES;
 }
 
+/** Whether the limits rule out more lanes for more workers. The limit on staging is divided between the lanes. */
+export function fixesLanes({ limits }: Pick<MigrationRecord, 'limits'>): boolean {
+  return Boolean(limits.lanes ?? limits.maxStagedMegabytes);
+}
+
 /** `tableName` is spelled as the source has it, and `asked` is the run's own option. */
 export function maxDeletePercentOf(
   { limits }: Pick<MigrationRecord, 'limits'>,

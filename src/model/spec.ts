@@ -5,6 +5,16 @@ import { parseDuration } from '../support/time.js';
 import { tableShapeSchema } from './shape-spec.js';
 
 export const MAX_LANES = 256;
+export const LANES_PER_WORKER = 4;
+export const MAX_WORKERS = MAX_LANES / LANES_PER_WORKER;
+
+/** How many processes of one machine work on a run. `auto` begins with one, and adds more while that helps. */
+export type WorkerCount = number | 'auto';
+export const WORKER_COUNTS = `a whole number from 1 to ${MAX_WORKERS}, or auto`;
+
+export function isWorkerCount(value: unknown): value is WorkerCount {
+  return value === 'auto' || (Number.isInteger(value) && Number(value) >= 1 && Number(value) <= MAX_WORKERS);
+}
 export const DEFAULT_MAX_DELETE_PERCENT = 20;
 
 export const idSchema = z
@@ -64,7 +74,9 @@ export const limitsSchema = z.strictObject({
     .min(1)
     .max(MAX_LANES)
     .nullish()
-    .describe('Ranges worked on at once; a change applies from the next resume, verify or sync. Default: 8.'),
+    .describe(
+      'Ranges worked on at once; a change applies from the next resume, verify or sync. Default: 8, or 4 for each worker process if that is more.',
+    ),
   maxDeletePercent: percent
     .nullish()
     .describe(

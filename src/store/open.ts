@@ -27,6 +27,11 @@ export async function openStore(location: string, options: StoreOptions = {}): P
   return new FolderStore(location);
 }
 
+/** What another process opens the same store with. A program may have changed its working folder by then. */
+export function locationForWorkers(store: Store, given: string): string {
+  return store instanceof FolderStore ? store.location : given;
+}
+
 /** The store of a function app: `CQLFERRY_STORE`, or else a container in the app's own storage account. */
 export async function storeFromEnvironment(
   env: Record<string, string | undefined>,

@@ -18,6 +18,7 @@ export const ADVISED_OPTIONS = {
     'row-ttl',
     'target-consistency',
     'throughput',
+    'workers',
   ],
   import: ['again'],
   sync: ['after-cutover', 'max-delete-percent', 'no-deletes'],

@@ -23,9 +23,19 @@ const GAUGES = {
 export type Work = Record<keyof typeof COUNTERS, number>;
 export type Health = Partial<Record<keyof typeof GAUGES, number | boolean>>;
 
+export type WorkRecord = [migration: string, table: string, phase: string, work: Work];
+
+let forwardWork: ((record: WorkRecord) => void) | undefined;
+
+/** For a worker process, whose parent has the exporters. */
+export function forwardWorkTo(forward: (record: WorkRecord) => void): void {
+  forwardWork = forward;
+}
+
 // Instruments are asked for at each use, since one made before telemetry starts would stay a no-op.
 
 export function recordWork(migration: string, table: string, phase: string, work: Work): void {
+  forwardWork?.([migration, table, phase, work]);
   const meter = metrics.getMeter('cqlferry');
   for (const [field, name] of Object.entries(COUNTERS)) {
     meter.createCounter(name).add(work[field as keyof Work], { migration, table, phase });

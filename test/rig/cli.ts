@@ -16,10 +16,10 @@ export function cleanEnvironment(settings = {}) {
 
 /** The built command, run in a folder of its own. Arguments are one string split at spaces, or a list. */
 export function commandLine({ env = {}, folder = scratchFolder('cli'), main = MAIN } = {}) {
-  function start(args, { input = '', env: more = {} } = {}) {
+  function start(args, { input = '', env: more = {}, detached } = {}) {
     const list = Array.isArray(args) ? args : args.split(' ');
     const child = track(
-      spawn(process.execPath, [main, ...list], { cwd: folder, env: cleanEnvironment({ ...env, ...more }) }),
+      spawn(process.execPath, [main, ...list], { cwd: folder, env: cleanEnvironment({ ...env, ...more }), detached }),
     );
     const output = { stdout: '', stderr: '' };
     for (const name of ['stdout', 'stderr']) {

@@ -71,11 +71,12 @@ export async function simulator(options = {}, backend = target, afterTest = onTe
 
 /** The engine in this process. Each call gives the status once its operation has ended. */
 export function ferry({ store = new FolderStore(scratchFolder('store')), env = {}, ...options } = {}) {
+  if (options.workers) options.workers = { store: store.location, ...options.workers };
   // Tests that run at the same time each have to bring their own.
-  const { afterTest = onTestFinished, ...hostOptions } = options;
+  const { afterTest = onTestFinished, ...embedding } = options;
   const engine = new Engine(store, env);
-  const { migrations, host } = embed(engine, { clock: HASTY_CLOCK, ...hostOptions });
-  afterTest(() => engine.close());
+  const { migrations, host, workers } = embed(engine, { clock: HASTY_CLOCK, ...embedding });
+  afterTest(() => Promise.all([workers?.close(), engine.close()]));
   const ended = async (id) => {
     await host.whenIdle();
     return migrations.status(id);
@@ -90,7 +91,7 @@ export function ferry({ store = new FolderStore(scratchFolder('store')), env = {
   });
   const start = (keyspace, request) => migrations.start(requestFor(keyspace, request));
   return {
-    ...{ store, engine, migrations, ended, start },
+    ...{ store, engine, workers, migrations, ended, start },
     plan: (keyspace, request) => migrations.plan(requestFor(keyspace, request)),
     check: (url) => check(engine, { target: url }, { signal: new AbortController().signal, announce: () => undefined }),
     /** The migration's id is the keyspace's name. */

@@ -1,13 +1,12 @@
 import { once } from 'node:events';
 import { UsageError } from '../../support/errors.js';
 import { type CommandDefinition, EXIT } from '../context/context.js';
-import { toNumber } from '../flags/common.js';
+import { addWorkersFlag, toNumber } from '../flags/common.js';
 import { tell } from '../output/terminal.js';
 
 export const serve: CommandDefinition = {
   define: (program) =>
-    program
-      .command('serve')
+    addWorkersFlag(program.command('serve'))
       .description('run the HTTP API, the sync timer and the dashboard on this machine')
       .option('--port <n>', 'the port to listen on; 0 takes a free one', toNumber, 7071)
       .option('--host <address>', 'the address to listen on; any but loopback needs CQLFERRY_APP_KEY', '127.0.0.1'),
@@ -19,6 +18,7 @@ export const serve: CommandDefinition = {
     const server = await startServer(await context.engine(), {
       address,
       port,
+      workers: context.workerOptions,
       key: process.env.CQLFERRY_APP_KEY || undefined,
     });
     context.print({ url: server.url }, () => [

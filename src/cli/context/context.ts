@@ -5,6 +5,7 @@ import { connectToApp } from '../../client/app-client.js';
 import { type Environment, type Role, resolveEndpoint } from '../../connections/connections.js';
 import { Engine } from '../../control/engine/engine.js';
 import type { Embedded } from '../../embedding/embedded.js';
+import type { WorkerOptions } from '../../embedding/workers/workers.js';
 import type { MigrationsApi } from '../../model/api.js';
 import { DEFAULT_STORE, openStore } from '../../store/open.js';
 import { plainWords, reword } from '../../support/advice.js';
@@ -34,15 +35,24 @@ export class Context {
     this.flags = command.opts();
   }
 
+  private get storeLocation(): string {
+    return this.flags.store ?? (process.env.CQLFERRY_STORE || DEFAULT_STORE);
+  }
+
+  get workerOptions(): WorkerOptions {
+    return { count: this.flags.workers ?? 'auto', store: this.storeLocation };
+  }
+
   async engine(): Promise<Engine> {
-    const location = this.flags.store ?? (process.env.CQLFERRY_STORE || DEFAULT_STORE);
-    this.opened ??= new Engine(await openStore(location), { ...process.env });
+    this.opened ??= new Engine(await openStore(this.storeLocation), { ...process.env });
     return this.opened;
   }
 
   async api(): Promise<MigrationsApi> {
     if (this.flags.app) return connectToApp(this.flags.app, process.env.CQLFERRY_APP_KEY);
-    this.embedded ??= (await import('../../embedding/embedded.js')).embed(await this.engine());
+    this.embedded ??= (await import('../../embedding/embedded.js')).embed(await this.engine(), {
+      workers: this.workerOptions,
+    });
     return this.embedded.migrations;
   }
 
@@ -106,7 +116,7 @@ export class Context {
   }
 
   async close(): Promise<void> {
-    await this.opened?.close();
+    await Promise.all([this.embedded?.workers?.close(), this.opened?.close()]);
   }
 }
 

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option, type OptionValues } from 'commander';
 import type { z } from 'zod';
-import { limitsSchema } from '../../model/spec.js';
+import { isWorkerCount, limitsSchema, WORKER_COUNTS, type WorkerCount } from '../../model/spec.js';
 
 export function toNumber(text: string): number {
   if (!/^\d+(\.\d+)?$/.test(text)) throw new InvalidArgumentError('Give a plain number, such as 400');
@@ -57,13 +57,29 @@ export function addAppFlag(command: Command): Command {
   return command.option('--app <url>', 'drive a deployed app, with its key in CQLFERRY_APP_KEY');
 }
 
+function toWorkerCount(text: string): WorkerCount {
+  const count = /^\d+$/.test(text) ? Number(text) : text;
+  if (!isWorkerCount(count)) throw new InvalidArgumentError(`Give ${WORKER_COUNTS}`);
+  return count;
+}
+
+export function addWorkersFlag(command: Command): Command {
+  const description =
+    'processes to work in on this machine (default: auto, which adds them while they are the bottleneck and cores are idle)';
+  return command.option('--workers <n|auto>', description, toWorkerCount);
+}
+
 /** For commands that start work. */
 export function addRunFlags(command: Command): Command {
-  const requireApp = (): void => {
-    const { detach, app } = command.opts();
+  const checkAgainstApp = (): void => {
+    const { detach, workers, app } = command.opts();
     if (detach && !app) command.error('--detach needs --app, as work on this machine ends with the command');
+    if (workers && app)
+      command.error(
+        '--workers starts processes on this machine, and cannot go with --app; an app spreads its lanes by itself',
+      );
   };
-  return addAppFlag(command)
+  return addWorkersFlag(addAppFlag(command))
     .option('--detach', 'with --app, return once the work has started')
-    .hook('preAction', requireApp);
+    .hook('preAction', checkAgainstApp);
 }

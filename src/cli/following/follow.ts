@@ -1,5 +1,7 @@
 import type { MigrationsApi } from '../../model/api.js';
+import { fixesLanes, laneCount } from '../../model/record.js';
 import type { MigrationStatus } from '../../model/status-schema.js';
+import { counted } from '../../presentation/format.js';
 import { joinAdvice } from '../../support/advice.js';
 import { AppUnavailableError, ConflictError, UsageError } from '../../support/errors.js';
 import { sleep } from '../../support/time.js';
@@ -23,6 +25,10 @@ export async function follow(context: Context, started: MigrationStatus): Promis
     );
   }
   context.hasBegun = true;
+  if (fixesLanes(started) && context.flags.workers > laneCount(started))
+    context.warn(
+      `This migration's limits give it ${counted(laneCount(started), 'lane')}, so some of the ${context.flags.workers} workers will have no work; raise --lanes with the limit command.`,
+    );
 
   const progress = openProgress((warning, say) => context.warn(warning, say));
   let isStopping = false;

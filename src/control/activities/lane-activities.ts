@@ -44,9 +44,8 @@ export function claimActivity(engine: Engine, input: ClaimInput): Promise<Claim>
 /** The body of every step's activity. It throws only what a retry might cure. */
 export async function stepActivity(engine: Engine, step: Step, input: StepInput): Promise<StepResult> {
   try {
-    const attributes = { migration: input.id, table: input.unit.table, range: input.unit.range };
     return await engine.within(input, (run) =>
-      traced(step, attributes, async (): Promise<StepResult> => {
+      traced(step, stepAttributes(input), async (): Promise<StepResult> => {
         run.monitor.signal.throwIfAborted();
         const pass = passOf(run, input);
         return pass ? takeStep(run, pass, step, input.unit) : { next: 'stopped' };
@@ -57,6 +56,10 @@ export async function stepActivity(engine: Engine, step: Step, input: StepInput)
     if (isPermanent(error)) return { next: 'failed', failure: { error: explainFailure(error), permanent: true } };
     throw error;
   }
+}
+
+export function stepAttributes({ id, unit }: StepInput): Record<string, string | number> {
+  return { migration: id, table: unit.table, range: unit.range };
 }
 
 /** A copy of an activity can arrive after its pass has closed. */

@@ -5,6 +5,7 @@ import type { Replicas } from '../../cql/session.js';
 import { isCounter, isList } from '../../cql/types.js';
 import { RejectionBudget } from '../../lanes/rejection-budget.js';
 import { hasEarlierTtls } from '../../model/bare-rows.js';
+import type { TablePlan } from '../../model/plan.js';
 import { type TimePolicy, timePolicyOf } from '../../model/time-policy.js';
 import type { Sides } from '../../operations/common/operation.js';
 import type { UnitAccess, UnitTask } from '../../operations/common/pass.js';
@@ -13,6 +14,11 @@ import { SchemaReader } from '../../operations/plan/select-tables.js';
 import { TableWriter } from '../../targets/writing/table-writer.js';
 import type { ActiveRun } from '../engine/active-run.js';
 import { RunReads } from '../engine/run-reads.js';
+
+/** A successor must not read a list or a counter while a write of the activity before it may still land. */
+export function needsExclusiveWrites({ targetColumns }: TablePlan): boolean {
+  return targetColumns.some(({ type }) => isList(type) || isCounter(type));
+}
 
 /** Connects one activity to both sides, under the run's limits, and enters what it finds out in the record. */
 export class RunAccess extends RunReads implements UnitAccess {
@@ -72,9 +78,7 @@ export class RunAccess extends RunReads implements UnitAccess {
     const { source, target } = this.sides;
     const { table, shaper, checkpoint } = this.task;
     const reader = this.openTarget();
-    // A successor must not read a list or a counter while a write of this activity may still land.
-    if (table.targetColumns.some(({ type }) => isList(type) || isCounter(type)))
-      await checkpoint.coverRequestsOf(target.session.requestTimeoutMs);
+    if (needsExclusiveWrites(table)) await checkpoint.coverRequestsOf(target.session.requestTimeoutMs);
     return new TableWriter({
       target,
       channel: reader.channel,

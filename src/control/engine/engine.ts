@@ -19,6 +19,9 @@ import type { RoundFeed } from './round-feed.js';
 
 /** What a process keeps between activities: the store, connections, and what it has learned of the targets. */
 export class Engine {
+  /** This process's part of each target's window of requests, which the workers of one machine share. */
+  windowShare = 1;
+
   private readonly sessions = new AsyncCache<Session>();
   private readonly targets = new AsyncCache<Target>();
   private readonly runs = new Map<string, ActiveRun>();
@@ -42,7 +45,9 @@ export class Engine {
   }
 
   target(reference: string): Promise<Target> {
-    return this.targets.get(reference, async () => openTarget(await this.session(reference, 'target')));
+    return this.targets.get(reference, async () =>
+      openTarget(await this.session(reference, 'target'), () => this.windowShare),
+    );
   }
 
   async openSides(

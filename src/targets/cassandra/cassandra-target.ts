@@ -39,10 +39,11 @@ export class CassandraTarget implements Target {
   constructor(
     readonly session: Session,
     cluster: ClusterInfo,
+    windowShare: () => number,
   ) {
     this.dialect = new CassandraDialect(cluster.dataCenters);
     this.concurrency = Math.min(MAX_REQUESTS, REQUESTS_PER_NODE * Math.max(1, session.nodeCount));
-    this.window = new RequestWindow(this.concurrency, session.line);
+    this.window = new RequestWindow(this.concurrency, session.line, windowShare);
   }
 
   gateFor(): Gate {
@@ -75,6 +76,8 @@ export class RequestWindow implements Gate {
   constructor(
     readonly near: number,
     private readonly line: Line,
+    /** This process's part of the window. */
+    private readonly share = (): number => 1,
   ) {
     this.size = near;
   }
@@ -84,7 +87,7 @@ export class RequestWindow implements Gate {
   }
 
   async pass(_demand: Demand, send: () => Promise<Response>): Promise<Response> {
-    if (this.inFlight + 1 > this.size) await new Promise<void>((resolve) => this.waiting.push(resolve));
+    if (!this.hasRoom) await new Promise<void>((resolve) => this.waiting.push(resolve));
     else this.inFlight++;
     const sentAt = performance.now();
     try {
@@ -98,11 +101,15 @@ export class RequestWindow implements Gate {
       throw error;
     } finally {
       this.inFlight--;
-      while (this.waiting.length > 0 && this.inFlight + 1 <= this.size) {
+      while (this.waiting.length > 0 && this.hasRoom) {
         this.inFlight++;
         this.waiting.shift()!();
       }
     }
+  }
+
+  private get hasRoom(): boolean {
+    return this.inFlight + 1 <= Math.max(1, this.size * this.share());
   }
 
   /** Requests that were already under way report the same trouble, and count once. */

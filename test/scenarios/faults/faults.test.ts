@@ -1,3 +1,5 @@
+import { rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { FolderStore } from '../../../src/store/folder-store.js';
 import { startCassandra } from '../../rig/cassandra.js';
@@ -6,9 +8,11 @@ import { differences } from '../../rig/oracle.js';
 import { faults } from '../../rig/proxy/fault-proxy.js';
 import { ferry, keyspaceWith, proxyTo, source } from '../../rig/stage.js';
 import { scratchFolder, seededRandom, waitUntil } from '../../rig/tools.js';
+import { faultyStore } from './faulty-store.js';
 
 const FIRST_SEED = Number(process.env.CQLFERRY_TEST_SEED ?? 1);
 const SEEDS = [...range(Number(process.env.CQLFERRY_TEST_RUNS ?? 3), (position) => FIRST_SEED + position)];
+const SEEDS_WITH_WORKERS = process.env.CQLFERRY_TEST_RUNS ? SEEDS : [FIRST_SEED];
 const RESTARTS_EVERY = 3;
 const ROWS = { plain: 3000, lists: 120, counts: 120 };
 const REQUEST_FAULTS = [faults.dropBefore, faults.dropAfter, faults.timeOutBefore, faults.timeOutAfter];
@@ -45,35 +49,6 @@ afterAll(async () => {
   await node?.stop();
 });
 
-/** Fails writes before and after they are stored, damages chunks, and has a disk that fills up. */
-class FaultyStore extends FolderStore {
-  writes = 0;
-
-  constructor(weather) {
-    super(scratchFolder('faulty'));
-    this.weather = weather;
-  }
-
-  put(key, bytes) {
-    const isDamaged = key.endsWith('.chunk') && this.weather.strikes('chunk', 0.3);
-    return this.unreliably(() => super.put(key, isDamaged ? Buffer.from(bytes).fill(7, 20, 24) : bytes));
-  }
-
-  replace(key, bytes, version) {
-    return this.unreliably(() => super.replace(key, bytes, version));
-  }
-
-  async unreliably(write) {
-    const { weather } = this;
-    if (weather.isStormy && ++this.writes > weather.diskFillsAt)
-      throw Object.assign(new Error('write failed'), { code: 'ENOSPC' });
-    if (weather.strikes('store', 0.04)) throw new Error('The store did not answer');
-    const result = await write();
-    if (weather.strikes('store', 0.04)) throw new Error("The store's answer was lost");
-    return result;
-  }
-}
-
 function weatherOf(seed) {
   const random = seededRandom(seed);
   const weather = {
@@ -91,29 +66,51 @@ function weatherOf(seed) {
   return weather;
 }
 
-test.each(SEEDS)(
-  'seed %i: a run among faults ends exact, or stops with a clear error and resumes to exact',
-  async (seed) => {
+/** Kills the worker that is loading this table, if it is not the parent. */
+function killLoader({ pool }, table) {
+  const isLoading = ({ call }) => call.name === 'load' && call.input.unit.table === table;
+  return pool.workers.find(({ open }) => [...open.values()].some(isLoading))?.child.kill('SIGKILL');
+}
+
+const RUNS = [...SEEDS.map((seed) => [seed, 1]), ...SEEDS_WITH_WORKERS.map((seed) => [seed, 3])];
+
+test.each(RUNS)(
+  'seed %i, workers %i: a run among faults ends exact, or stops with a clear error and resumes to exact',
+  async (seed, count) => {
     const [weather, copy] = [weatherOf(seed), uniqueName('copy')];
     const from = await proxyTo(source, weather.requestFault);
     let restarted;
+    const killedOver = new Set();
     const to = await proxyTo(target, (call) => {
       const isDue =
         weather.isStormy && seed % RESTARTS_EVERY === 0 && call.kind === 'write' && call.table.endsWith('counts');
       if (isDue) restarted ??= node.restart();
+      const table = ['counts', 'lists', 'plain'].findIndex(
+        (name) => call.kind === 'write' && call.table.endsWith(name),
+      );
+      if (count > 1 && weather.isStormy && !killedOver.has(table) && killLoader(engine.workers, table))
+        killedOver.add(table);
       return weather.requestFault(call);
     });
     const compression = seed % 2 === 1 ? 'lz4' : 'none';
     const urls = { source: `${from.url}?compression=${compression}`, target: `${to.url}?compression=${compression}` };
-    const engine = ferry({ store: new FaultyStore(weather) });
+    const folder = scratchFolder('faulty');
+    writeFileSync(join(folder, 'seed'), String(seed));
+    const engine = ferry({
+      store: faultyStore(new FolderStore(folder), weather),
+      workers: { count, program: new URL('./faulty-worker.js', import.meta.url) },
+    });
     await engine.start(keyspace, { ...urls, renameKeyspaces: { [keyspace]: copy } });
     weather.isStormy = true;
+    writeFileSync(join(folder, 'storm'), '');
     let status = await engine.ended(keyspace);
     weather.isStormy = false;
+    rmSync(join(folder, 'storm'));
     await restarted;
     await waitUntil(() => target.rows('SELECT now() FROM system.local').catch(() => false));
 
     expect(Object.keys(weather.struck).length).toBeGreaterThan(0);
+    expect(killedOver.size > 0).toBe(count > 1);
     if (status.exitCode !== 0) {
       expect(status).toMatchObject({
         state: 'failed',

@@ -51,7 +51,7 @@ beforeAll(async () => {
 });
 afterAll(async () => {
   await server.stop();
-  workers.stop();
+  await workers.stop();
   proxy.stop();
 });
 

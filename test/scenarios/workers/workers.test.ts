@@ -14,6 +14,11 @@ import {
 } from '../../rig/stage.js';
 import { startWorkers } from '../../rig/workers.js';
 
+const isLoading = ({ open }, table) =>
+  [...open.values()].some(
+    ({ call }) => call.name === 'load' && (table ?? call.input.unit.table) === call.input.unit.table,
+  );
+
 test("one migration's lanes run in three processes on Blob Storage, and one of them is killed", async () => {
   const keyspace = await keyspaceOfItems(20_000);
   await source.script(keyspace, 'CREATE TABLE lists (k int PRIMARY KEY, l list<int>);');
@@ -22,13 +27,18 @@ test("one migration's lanes run in three processes on Blob Storage, and one of t
     range(500, (k) => [k]),
   );
   const { connectionString } = servers.azurite;
-  const { workers, deliver } = stoppedAfterTest(await startWorkers(3, connectionString));
-  const isLoadingLists = ({ open }) =>
-    [...open.values()].some(({ call }) => call.name === 'load' && call.input.unit.table === 1);
+  const instances = stoppedAfterTest(await startWorkers(3, connectionString));
+  const { workers } = instances.pool;
+  const loaders = new Set();
+  const deliver = (call) => {
+    const output = instances.deliver(call);
+    for (const worker of instances.pool.workers) if (isLoading(worker)) loaders.add(worker);
+    return output;
+  };
   let killed;
   const proxy = await proxyTo(target, ({ kind, table }) => {
     if (kind !== 'write' || !table.endsWith('lists') || killed) return;
-    killed = workers.find(isLoadingLists);
+    killed = workers.find((worker) => isLoading(worker, 1));
     killed.child.kill('SIGKILL');
   });
 
@@ -37,7 +47,7 @@ test("one migration's lanes run in three processes on Blob Storage, and one of t
   });
   expect(status).toMatchObject({ exitCode: 0, rowsRead: 20_500, rowsWritten: 20_500 });
   expect(workers.map(({ isAlive }) => isAlive).sort()).toEqual([false, true, true]);
-  expect(workers.filter(({ finished }) => finished.includes('load')).length).toBeGreaterThan(1);
+  expect(loaders.size).toBeGreaterThan(1);
   expect(await differences(source, target, keyspace)).toEqual([]);
 });
 
