@@ -16,8 +16,21 @@ import { peers } from './suites/peers.js';
 import { rows } from './suites/rows.js';
 import { scaling } from './suites/scaling.js';
 import { sync } from './suites/sync.js';
+import { workers } from './suites/workers.js';
 
-const SUITES = { peers, cosmos, rows, line, scaling, pacing, sync, cutover, internals, 'many-tables': manyTables };
+const SUITES = {
+  peers,
+  cosmos,
+  rows,
+  line,
+  scaling,
+  pacing,
+  sync,
+  cutover,
+  workers,
+  internals,
+  'many-tables': manyTables,
+};
 const text = (fallback) => (fallback ? { type: 'string', default: fallback } : { type: 'string' });
 const { values, positionals } = parseArgs({
   allowPositionals: true,

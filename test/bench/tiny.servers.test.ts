@@ -12,10 +12,11 @@ test('a tiny run of each benchmark suite works, and checks its rows', options, a
   const [addresses, chart] = [join(folder, 'servers.json'), join(folder, 'chart.svg')];
   writeFileSync(addresses, JSON.stringify(servers));
   const tiny =
-    '--scale 0.002 --repeats 1 --seconds 1 --tables lines,profiles,writetimes,400 --earlier . --only cqlferry,earlier,bare,even,skewed,one-process,changed,cosmos';
-  const args = `--import tsx bench/main.ts peers cosmos rows line scaling pacing sync cutover internals ${tiny}`.split(
-    ' ',
-  );
+    '--scale 0.002 --repeats 1 --seconds 1 --tables lines,profiles,writetimes,400 --earlier . --only cqlferry,earlier,bare,even,skewed,one-process,two-workers,changed,cosmos';
+  const args =
+    `--import tsx bench/main.ts peers cosmos rows line scaling pacing sync cutover workers internals ${tiny}`.split(
+      ' ',
+    );
   const { stdout } = await run(process.execPath, [...args, '--servers', addresses, '--chart', chart], { signal });
   for (const row of [
     'lines | bare',
@@ -28,6 +29,7 @@ test('a tiny run of each benchmark suite works, and checks its rows', options, a
     'one-process | 400',
     '1% changed',
     'Against the first copy',
+    'lines | two-workers',
     'lines | lz4',
     'A claim | 10',
   ]) {
