@@ -11,11 +11,11 @@ import { isSafe } from './verdict.js';
 
 export const LIMITS = {
   maxRuPerSecond: FIELDS['max-ru-per-second'],
-  maxSourceRowsPerSecond: 'Source rows a second',
-  maxSourceMegabytesPerSecond: 'Source MB a second',
-  maxTargetMegabytesPerSecond: 'Target MB a second',
+  maxSourceRowsPerSecond: FIELDS['max-source-rows-per-second'],
+  maxSourceMegabytesPerSecond: FIELDS['max-source-megabytes-per-second'],
+  maxTargetMegabytesPerSecond: FIELDS['max-target-megabytes-per-second'],
   maxRejectedRows: FIELDS['max-rejected-rows'],
-  lanes: 'Lanes',
+  lanes: FIELDS.lanes,
   maxDeletePercent: DELETE_LIMITS.all,
 } as const;
 

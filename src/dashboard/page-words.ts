@@ -38,6 +38,10 @@ export const FIELDS = {
   'max-rejected-rows': 'Most rejected rows',
   'max-delete-percent': 'Most to delete',
   'max-ru-per-second': 'Request units a second',
+  'max-source-rows-per-second': 'Source rows a second',
+  'max-source-megabytes-per-second': 'Source MB a second',
+  'max-target-megabytes-per-second': 'Target MB a second',
+  lanes: 'Lanes',
   'row-ttl': 'TTL of rows with no cell',
   'collection-ttl': 'Collections without a TTL',
 } as const;

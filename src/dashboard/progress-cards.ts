@@ -1,5 +1,6 @@
 import type { MigrationStatus, TableStatus } from '../model/status-schema.js';
 import { formatBytes, formatCount, formatPercent, formatSeconds } from '../presentation/format.js';
+import { describePace } from '../presentation/sentences.js';
 import { copyTable } from '../presentation/tables.js';
 import { type Child, card, html, progressBar, remark, svg, table, toneOf } from './dom.js';
 
@@ -32,6 +33,7 @@ export function overview(status: MigrationStatus): HTMLElement {
     title,
     progressBar(progress, 'Overall progress', toneOf(status)),
     html('dl', { class: 'figures' }, pairs),
+    describePace(status).map(remark),
   );
 }
 

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import type { PaceSample } from '../model/pace.js';
 import { addCounts, type Counts, sumCounts } from '../model/tally.js';
 import type { Document } from '../store/document.js';
 import { KeyedQueue } from '../support/concurrency.js';
@@ -22,6 +23,7 @@ export class Heartbeat {
   constructor(
     private readonly document: Document<Workers>,
     private readonly run: number,
+    private readonly measurePace: () => PaceSample | undefined,
   ) {}
 
   /** This process's part of the user's limits, 0 to 1. It lapses when the others may have taken it. */
@@ -60,13 +62,14 @@ export class Heartbeat {
     for (const collector of this.collectors) collector();
     const [work, since, now] = [this.unreported, this.beatAt, Date.now()];
     const isLeaving = leftAt !== undefined;
+    const renewal = { run: this.run, seenAt: now, pace: this.measurePace() };
     this.unreported = sumCounts();
     const workers = await this.document.update((stored) => {
       if (isLeaving && !stored) return undefined;
       const workers = stored ?? noWorkers(now);
       if (isLeaving) delete workers.present[this.worker];
       // A smaller share applies before it is announced, and a larger one only after.
-      else this.grantedShare = Math.min(this.grantedShare, renewShare(workers, this.worker, this.run, now));
+      else this.grantedShare = Math.min(this.grantedShare, renewShare(workers, this.worker, renewal));
       if (since > 0 && (!isLeaving || work.requests > 0))
         addHistory(workers, work, since, isLeaving ? Math.max(leftAt, since + 1) : now);
       return workers;

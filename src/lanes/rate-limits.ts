@@ -1,5 +1,6 @@
 import type { Gate } from '../cql/channel.js';
 import type { Response } from '../cql/session.js';
+import { type ClusterRole, RATE_LIMITS, type RateLimitName } from '../model/pace.js';
 import type { Limits } from '../model/spec.js';
 import { RateLimiter } from '../support/rate-limiter.js';
 import type { RequestUnitCap } from '../targets/common/target.js';
@@ -11,6 +12,8 @@ export class RateLimits {
   readonly requestUnits: RequestUnitCap;
   readonly sourceGate: Gate;
   readonly writtenBytes: RateLimiter;
+  private readonly sourceRows = new RateLimiter(() => this.sourceRowsPerSecond);
+  private readonly sourceBytes = new RateLimiter(() => this.sourceBytesPerSecond);
 
   constructor(
     private readonly limits: () => Limits,
@@ -18,10 +21,7 @@ export class RateLimits {
   ) {
     const ruPerSecond = (): number => this.shareOf('maxRuPerSecond');
     this.requestUnits = { ruPerSecond, limiter: new RateLimiter(ruPerSecond) };
-    this.sourceGate = readGate(
-      new RateLimiter(() => this.sourceRowsPerSecond),
-      new RateLimiter(() => this.sourceBytesPerSecond),
-    );
+    this.sourceGate = readGate(this.sourceRows, this.sourceBytes);
     this.writtenBytes = new RateLimiter(() => MEGABYTE * this.shareOf('maxTargetMegabytesPerSecond'));
   }
 
@@ -37,7 +37,16 @@ export class RateLimits {
     return MEGABYTE * this.shareOf('maxSourceMegabytesPerSecond');
   }
 
-  private shareOf(name: keyof Limits & `${string}PerSecond`): number {
+  /** The limit for which requests to this side are waiting now. */
+  holdingBack(role: ClusterRole): RateLimitName | undefined {
+    const limiters: Partial<Record<RateLimitName, RateLimiter>> =
+      role === 'source'
+        ? { maxSourceRowsPerSecond: this.sourceRows, maxSourceMegabytesPerSecond: this.sourceBytes }
+        : { maxTargetMegabytesPerSecond: this.writtenBytes, maxRuPerSecond: this.requestUnits.limiter };
+    return RATE_LIMITS.find((name) => limiters[name]?.hasBacklog);
+  }
+
+  private shareOf(name: RateLimitName): number {
     const limit = this.limits()[name];
     return limit ? limit * this.share() : Number.POSITIVE_INFINITY;
   }
@@ -66,13 +75,31 @@ export function withByteLimit(gate: Gate, bytes: RateLimiter): Gate {
   };
 }
 
-/** Tells how long each request was under way, also one that failed, as it may still have taken effect. */
-export function withRoundTrips(gate: Gate, observe: (milliseconds: number) => void): Gate {
+/** One step's requests to one side. */
+export interface Traffic {
+  /** Those that a gate has not yet let through. One that is given up there stays counted, as its step then ends. */
+  held: number;
+  sent: number;
+  answers: number;
+  answerMs: number;
+}
+
+/** Counts requests, and tells how long each was under way, also one that failed, as it may still have taken effect. */
+export function withRoundTrips(gate: Gate, traffic: Traffic, observe: (milliseconds: number) => void): Gate {
   return {
     pass(demand, send, signal) {
+      traffic.held++;
       const timed = (): Promise<Response> => {
         const sentAt = performance.now();
-        return send().finally(() => observe(performance.now() - sentAt));
+        traffic.held--;
+        traffic.sent++;
+        return send().finally(() => {
+          const milliseconds = performance.now() - sentAt;
+          traffic.sent--;
+          traffic.answers++;
+          traffic.answerMs += milliseconds;
+          observe(milliseconds);
+        });
       };
       return gate.pass(demand, timed, signal);
     },

@@ -1,3 +1,4 @@
+import type { PaceSample } from '../model/pace.js';
 import type { Counts } from '../model/tally.js';
 import { isProcessAlive, type ProcessId, THIS_PROCESS } from '../support/process-id.js';
 
@@ -9,9 +10,17 @@ export interface HistoryPoint {
   throttles: number;
 }
 
+interface Presence {
+  run: number;
+  seenAt: number;
+  share: number;
+  process?: ProcessId;
+  pace?: PaceSample;
+}
+
 /** The processes at work on a migration: its heartbeat, their shares of the user's limits, and their rates. */
 export interface Workers {
-  present: Record<string, { run: number; seenAt: number; share: number; process?: ProcessId }>;
+  present: Record<string, Presence>;
   seenAt: number;
   progressAt: number;
   secondsPerPoint: number;
@@ -35,18 +44,19 @@ export function noWorkers(now: number): Workers {
  * Gives a worker an equal share of the limits, as far as the others have already given that much up.
  * The shares therefore never add up to more than one, also while workers come and go.
  */
-export function renewShare(workers: Workers, worker: string, run: number, now: number): number {
-  const isLive = ([name, other]: [string, Workers['present'][string]]): boolean =>
+export function renewShare(workers: Workers, worker: string, renewal: Omit<Presence, 'share'>): number {
+  const { run, seenAt: now } = renewal;
+  const isLive = ([name, other]: [string, Presence]): boolean =>
     name !== worker && other.run === run && now - other.seenAt < WORKER_TIMEOUT_MS && !hasDied(other);
   const others = Object.entries(workers.present).filter(isLive);
   const taken = others.reduce((sum, [, other]) => sum + other.share, 0);
   const share = Math.max(0, Math.min(1 / (others.length + 1), 1 - taken));
-  workers.present = Object.fromEntries([...others, [worker, { run, seenAt: now, share, process: THIS_PROCESS }]]);
+  workers.present = Object.fromEntries([...others, [worker, { ...renewal, share, process: THIS_PROCESS }]]);
   workers.seenAt = now;
   return share;
 }
 
-function hasDied({ process }: Workers['present'][string]): boolean {
+function hasDied({ process }: Presence): boolean {
   return process !== undefined && isProcessAlive(process) === false;
 }
 

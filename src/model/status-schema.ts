@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { ADVISED_OPTIONS, type CommandName } from '../support/advice.js';
+import { RATE_LIMITS } from './pace.js';
 import { limitsSchema } from './spec.js';
 
 const actionSchema = z.object({
@@ -221,6 +222,18 @@ const writeStopSchema = z.object({
   scans: z.array(expectedScanSchema).optional().describe('The 20 of them that cost most.'),
 });
 
+const paceSchema = z.object({
+  setBy: z
+    .enum(['source', 'line', 'machine', 'target', 'targetOrLine', 'limit', 'budget'])
+    .describe("`budget` is a Cosmos DB table's request units. `targetOrLine` is where the two cannot be told apart."),
+  side: z.enum(['source', 'target']).optional().describe('For the line: where it leads.'),
+  limit: z.enum(RATE_LIMITS).optional().describe('For a limit: which.'),
+  share: z.number().describe('The part of the time that lanes waited for it, or that the processes were busy, 0 to 1.'),
+  processes: count.describe('How many were at work.'),
+  reason: z.string().describe('What was measured.'),
+  remedy: z.string().describe('What would help.'),
+});
+
 export const migrationStatusSchema = z.object({
   id: z.string(),
   run: count.describe('The number of the run that this status is of. Each start and each resume is a run.'),
@@ -254,6 +267,7 @@ export const migrationStatusSchema = z.object({
   ...copyCounts,
   progress: z.number().describe('How much of the current phase is done, 0 to 1.'),
   secondsLeft: z.number().optional(),
+  pace: paceSchema.optional().describe('What has set the pace in the last seconds. Left out while that is not known.'),
   tables: z.array(tableStatusSchema).describe('The counts are those of the first copy.'),
   tableCounts: z
     .object({ total: count, done: count })
@@ -361,6 +375,7 @@ export type State = (typeof STATES)[number];
 export type OperationKind = (typeof OPERATIONS)[number];
 export type RestartCause = (typeof RESTART_CAUSES)[number];
 export type Phase = (typeof PHASES)[number];
+export type Pace = z.infer<typeof paceSchema>;
 export type MigrationStatus = z.output<typeof migrationStatusSchema>;
 export type MigrationList = z.output<typeof migrationListSchema>;
 export type TableStatus = z.output<typeof tableStatusSchema>;

@@ -147,3 +147,17 @@ export function describeExpectedScans({ expectedWriteStop: stop }: MigrationStat
     ...(more > 0 ? [`It would also read all of ${counted(more, 'smaller table')}.`] : []),
   ];
 }
+
+export function describePace({ pace }: MigrationStatus): string[] {
+  if (!pace) return [];
+  const subjects = {
+    source: 'the source',
+    line: `the line to the ${pace.side}`,
+    machine: 'the machine that runs cqlferry',
+    target: 'the target',
+    targetOrLine: 'the target or the line to it',
+    limit: 'a limit',
+    budget: "Cosmos DB's budget",
+  };
+  return [`The pace is set by ${subjects[pace.setBy]}. ${pace.reason} ${pace.remedy}`];
+}

@@ -26,7 +26,16 @@ export const ADVISED_OPTIONS = {
   cutover: ['after-cutover', 'live', 'max-delete-percent', 'source-wins'],
   recopy: ['after-cutover', 'collection-ttl', 'drop', 'table'],
   exclude: ['table', 'undo'],
-  limit: ['max-delete-percent', 'max-rejected-rows', 'max-ru-per-second', 'row-ttl'],
+  limit: [
+    'lanes',
+    'max-delete-percent',
+    'max-rejected-rows',
+    'max-ru-per-second',
+    'max-source-megabytes-per-second',
+    'max-source-rows-per-second',
+    'max-target-megabytes-per-second',
+    'row-ttl',
+  ],
   repin: [],
   clean: [],
 } as const;
@@ -175,6 +184,7 @@ type MessageField =
   | 'detail'
   | 'reason'
   | 'reasons'
+  | 'remedy'
   | 'problems'
   | 'gaps'
   | 'warnings'

@@ -21,10 +21,11 @@ const ONLY_AT_THE_COMMAND_LINE = {
   'client/': ['status'],
 };
 
-/** The lines of code below the command line, without the one file that spells actions out. */
+/** The lines of code below the command line, without the file that spells actions out and the one with V8's flag. */
 function engineLines() {
   const files = readdirSync('src', { recursive: true }).filter(
-    (file) => file.endsWith('.ts') && !file.startsWith('cli/') && file !== 'support/advice.ts',
+    (file) =>
+      file.endsWith('.ts') && !file.startsWith('cli/') && !['support/advice.ts', 'support/v8-tuning.ts'].includes(file),
   );
   return files.flatMap((file) =>
     readFileSync(`src/${file}`, 'utf8')

@@ -1,6 +1,6 @@
 import type { MigrationsApi } from '../../model/api.js';
 import type { MigrationStatus } from '../../model/status-schema.js';
-import { describeExpectedScans, describeScan, describeWriteStop } from '../../presentation/sentences.js';
+import { describeExpectedScans, describePace, describeScan, describeWriteStop } from '../../presentation/sentences.js';
 import { copyTable, cyclesTable } from '../../presentation/tables.js';
 import { UsageError } from '../../support/errors.js';
 import { type CommandDefinition, type Context, EXIT } from '../context/context.js';
@@ -67,6 +67,7 @@ async function printOne(context: Context, api: MigrationsApi, id: string): Promi
   const { verification, cutover } = found;
   context.print({ ...stored, rejected: rejected.rows }, () => [
     headline(found),
+    ...describePace(found),
     `From ${found.source} to ${found.target}. ${describeLimits(found)}`,
     ...(found.instanceId ? [`Run ${found.run}, orchestration ${found.instanceId}.`] : []),
     '',

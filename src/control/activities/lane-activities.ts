@@ -1,11 +1,13 @@
 import { displayName } from '../../cql/schema.js';
 import { Checkpoint, Turn } from '../../lanes/checkpoint.js';
 import { claimUnit, type PassDocuments } from '../../lanes/claim.js';
+import { LaneTraffic, type Lines } from '../../lanes/pace-meter.js';
 import { Stopped } from '../../lanes/run-monitor.js';
 import type { Claim, ClaimInput, PassRef, Step, StepInput, StepResult } from '../../model/messages.js';
 import { isAbandoning, type Pass, type PassKind, phaseOf, storedAs } from '../../model/run.js';
 import { subtractCounts, type Tally } from '../../model/tally.js';
 import { countsOfUnit, type PassStates, type Unit, type UnitState } from '../../model/unit.js';
+import type { Sides } from '../../operations/common/operation.js';
 import type { PassDefinition } from '../../operations/common/pass.js';
 import { PASSES } from '../../operations/operations.js';
 import { Shaper } from '../../rows/shaping/shaper.js';
@@ -86,18 +88,26 @@ async function takeStep<Kind extends PassKind>(
     monitor.signal,
   );
   const stopFollowing = heartbeat.follow(workCollector(checkpoint, files.id, name, pass));
+  const traffic = new LaneTraffic();
+  const stopWatching = run.pace.watch(traffic, linesTo(sides));
   try {
     const turn = new Turn(monitor.signal, checkpoint.signal);
     const task = { pass, unit, table, shaper: new Shaper(table), record: monitor.record, files, checkpoint, turn };
-    const next = await steps[step]!({ ...task, access: new RunAccess(run, sides, task) });
+    const next = await steps[step]!({ ...task, access: new RunAccess(run, sides, task, traffic) });
     await findings.storeDelays();
     if (sides.target.session.refusesQuorumReads) await findings.noteWeakReads();
     if (next === 'done') checkpoint.state.finishedIn = monitor.run;
     return { next };
   } finally {
+    stopWatching();
     stopFollowing();
     await checkpoint.close();
   }
+}
+
+function linesTo({ source, target }: Sides): Lines {
+  // An import takes its schema from the target.
+  return { source: source.schemaSession === target.session ? undefined : source.schemaSession, target: target.session };
 }
 
 /** Gives the work that a unit has done since the last call, and sends it to the metrics. */

@@ -3,6 +3,7 @@ import { routingKey } from '../../cql/ring.js';
 import { displayName, type TableDefinition } from '../../cql/schema.js';
 import type { Replicas } from '../../cql/session.js';
 import { isCounter, isList } from '../../cql/types.js';
+import type { LaneTraffic } from '../../lanes/pace-meter.js';
 import { RejectionBudget } from '../../lanes/rejection-budget.js';
 import { hasEarlierTtls } from '../../model/bare-rows.js';
 import type { TablePlan } from '../../model/plan.js';
@@ -29,8 +30,9 @@ export class RunAccess extends RunReads implements UnitAccess {
     protected override readonly run: ActiveRun,
     sides: Sides,
     protected override readonly task: Omit<UnitTask, 'access'>,
+    traffic: LaneTraffic,
   ) {
-    super(run, sides, task);
+    super(run, sides, task, traffic);
   }
 
   async hadConditionalWrite(key: Buffer[]): Promise<boolean> {

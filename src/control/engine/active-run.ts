@@ -3,6 +3,7 @@ import type { MigrationFiles } from '../../documents/migration-files.js';
 import { pageOf } from '../../lanes/board-pages.js';
 import { BudgetExchange } from '../../lanes/budget-exchange.js';
 import { Heartbeat } from '../../lanes/heartbeat.js';
+import { PaceMeter } from '../../lanes/pace-meter.js';
 import { RateLimits } from '../../lanes/rate-limits.js';
 import { RunMonitor } from '../../lanes/run-monitor.js';
 import type { TablePlan } from '../../model/plan.js';
@@ -28,6 +29,7 @@ export class ActiveRun {
   readonly limits: RateLimits;
   readonly budgets: BudgetExchange;
   readonly findings: RunFindings;
+  readonly pace: PaceMeter;
 
   private readonly timer = setInterval(() => this.tick(), LOOK_EVERY_MS).unref();
   private readonly opened = new AsyncCache<Sides>();
@@ -43,7 +45,7 @@ export class ActiveRun {
     private readonly host: RunHost,
   ) {
     const monitor = new RunMonitor(files.record, run);
-    const heartbeat = new Heartbeat(files.workers, run);
+    const heartbeat = new Heartbeat(files.workers, run, () => this.pace.take());
     this.monitor = monitor;
     this.heartbeat = heartbeat;
     this.findings = new RunFindings(monitor);
@@ -51,6 +53,7 @@ export class ActiveRun {
       () => monitor.record.limits,
       () => heartbeat.share,
     );
+    this.pace = new PaceMeter(this.limits);
     this.budgets = new BudgetExchange(files.budgets, {
       run,
       worker: heartbeat.worker,

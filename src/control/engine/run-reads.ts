@@ -1,5 +1,6 @@
 import { Channel } from '../../cql/channel.js';
 import { displayName } from '../../cql/schema.js';
+import { LaneTraffic } from '../../lanes/pace-meter.js';
 import { withByteLimit, withRoundTrips } from '../../lanes/rate-limits.js';
 import { partBytes } from '../../model/record.js';
 import type { Span } from '../../model/unit.js';
@@ -20,13 +21,16 @@ export class RunReads implements ReadAccess {
     protected readonly run: ActiveRun,
     protected readonly sides: Sides,
     protected readonly task: Omit<ReadTask, 'access'>,
+    private readonly traffic = new LaneTraffic(),
   ) {}
 
   openSource(span?: Span): RangeReader {
     const { limits, monitor, findings } = this.run;
     const { table, shaper, unit, checkpoint, turn } = this.task;
     const pace: SourcePace = {
-      gate: withRoundTrips(limits.sourceGate, (milliseconds) => findings.observeRoundTrip('source', milliseconds)),
+      gate: withRoundTrips(limits.sourceGate, this.traffic.source, (milliseconds) =>
+        findings.observeRoundTrip('source', milliseconds),
+      ),
       rowsPerSecond: () => limits.sourceRowsPerSecond,
       pageBytes: () => Math.min(LARGEST_PAGE_BYTES, partBytes(monitor.record) / 4, limits.sourceBytesPerSecond / 10),
     };
@@ -60,9 +64,15 @@ export class RunReads implements ReadAccess {
     const { limits, budgets, findings } = this.run;
     const { target } = this.sides;
     const { record, table, unit, checkpoint, turn } = this.task;
-    if (target.budgetShareOf) budgets.include(unit.table, target.budgetShareOf(table.target));
+    const budget = target.budgetShareOf?.(table.target);
+    if (budget) {
+      budgets.include(unit.table, budget);
+      this.traffic.isBudgetKnown = () => budget.isKnown;
+    }
     const paced = withByteLimit(target.gateFor(table.target, limits.requestUnits), limits.writtenBytes);
-    const gate = withRoundTrips(paced, (milliseconds) => findings.observeRoundTrip('target', milliseconds));
+    const gate = withRoundTrips(paced, this.traffic.target, (milliseconds) =>
+      findings.observeRoundTrip('target', milliseconds),
+    );
     const consistency = record.spec.targetConsistency;
     const channel = new Channel(target.session, { consistency, gate, meter: checkpoint.counts, signal: turn.signal });
     const pace = { sizer: this.run.targetSizer(unit.table), cap: limits.requestUnits };

@@ -11,6 +11,7 @@ import { type Advised, splitAdvice } from '../../support/advice.js';
 import { sumOf } from '../../support/sum.js';
 import { readLiveBoard } from './live-board.js';
 import { readTrueRecord } from './liveness.js';
+import { paceOf } from './pace.js';
 import { FAILED_RANGES_SHOWN, NO_PROGRESS, progressInBrief, progressOfEveryTable } from './progress.js';
 import { viewOfRun } from './run-view.js';
 import { copyCounts } from './table-status.js';
@@ -68,6 +69,7 @@ async function compose(
     ...copyCounts(sumCounts(copy?.totals, { requestUnits: record.schemaRequestUnits })),
     ...progress,
     secondsLeft: view.state === 'running' ? secondsLeft(rowsLeft, history, Date.parse(view.startedAt)) : undefined,
+    pace: view.state === 'running' && !view.stopping ? paceOf(record, workers) : undefined,
     failedRanges: failed.map(({ unit, error = '' }) => ({
       table: outlines[unit.table]!.name,
       range: unit.range,

@@ -91,7 +91,10 @@ test('the shares of a limit add up to one, and a killed worker gives up its own'
 
 test('the limit on rejected rows holds for all workers together', async () => {
   // About 15 rows of each range, so no range passes the limit alone.
-  const refusing = await proxyTo(target, (call) => call.kind === 'write' && carries(call, '00x') && faults.refuse('Bad'));
+  const refusing = await proxyTo(
+    target,
+    (call) => call.kind === 'write' && carries(call, '00x') && faults.refuse('Bad'),
+  );
   const request = intoCopy({ target: refusing.url, maxRejectedRows: 50 });
   expect(await ferry({ workers: { count: 2 } }).migrate(keyspace, request)).toMatchObject({
     exitCode: 3,
