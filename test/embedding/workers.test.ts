@@ -1,9 +1,14 @@
-import { expect, test } from 'vitest';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, onTestFinished, test } from 'vitest';
 import { buildProgram } from '../../src/cli/program.js';
 import { workersToAdd } from '../../src/embedding/workers/growth.js';
+import { WorkerProcess } from '../../src/embedding/workers/worker-process.js';
 import { openFerry } from '../../src/index.js';
+import { addLogSink } from '../../src/support/log.js';
 import { coreQuota } from '../../src/support/machine.js';
 import { commandLine } from '../rig/cli.js';
+import { scratchFolder } from '../rig/tools.js';
 
 const MB = 2 ** 20;
 const FULL = { busy: 0.98, cores: 1.1, bytes: 200 * MB };
@@ -68,4 +73,28 @@ test('--workers is refused with --app, and the library checks its option', async
   const { code, stderr } = await commandLine()('sync m --workers 2 --app http://127.0.0.1:1');
   expect([code, stderr]).toEqual([2, expect.stringContaining('cannot go with --app')]);
   await expect(openFerry({ workers: 0 })).rejects.toThrow('workers: give a whole number from 1 to 64, or auto');
+});
+
+test("a worker gets the store's tokens from its parent's credential, and logs through its parent", async () => {
+  const built = (path) => new URL(`../../dist/${path}`, import.meta.url);
+  const program = join(scratchFolder('worker'), 'signing-in.mjs');
+  writeFileSync(
+    program,
+    `import { serveParent } from '${built('embedding/workers/serve-parent.js')}';
+    import { log } from '${built('support/log.js')}';
+    serveParent(async (_store, { credential }) => {
+      log('info', 'signed in', await credential.getToken(['storage']));
+      await credential.getToken(['other']).catch(({ message }) => log('warn', 'refused', { message }));
+    });`,
+  );
+  const logs = [];
+  onTestFinished(addLogSink((...entry) => logs.push(entry)));
+  const getToken = async ([scope]) => (scope === 'storage' ? { token: 't' } : Promise.reject(new Error('No role')));
+  const worker = new WorkerProcess({ store: 'unused', env: {}, credential: { getToken }, program });
+  expect(await worker.started).toBe(true);
+  await worker.close();
+  expect(logs).toEqual([
+    ['info', 'signed in', { token: 't' }],
+    ['warn', 'refused', { message: 'No role' }],
+  ]);
 });
