@@ -1,10 +1,12 @@
 // The real requests, state table and operations, with the orchestration and the lanes played by hand and no database.
+
 import { finish } from '../../src/control/activities/finish.js';
 import { claimActivity } from '../../src/control/activities/lane-activities.js';
 import { advanceActivity } from '../../src/control/activities/run-activities.js';
 import { Engine } from '../../src/control/engine/engine.js';
 import { Migrations } from '../../src/control/migrations.js';
 import { readTrueRecord } from '../../src/control/status/liveness.js';
+import { Line } from '../../src/cql/line.js';
 import { MemoryStore } from '../rig/memory-store.js';
 
 export const ID = 'm';
@@ -43,7 +45,12 @@ export const UNIT_ENDINGS = {
 
 class EngineWithoutClusters extends Engine {
   async openSides() {
-    const session = { address: 'nowhere:1', traits: { hasKnownSystemTables: true }, query: async () => [] };
+    const session = {
+      address: 'nowhere:1',
+      traits: { hasKnownSystemTables: true },
+      line: new Line(),
+      query: async () => [],
+    };
     return {
       source: { schemaSession: session, measure: () => Promise.reject(new Error('No rows')) },
       target: { session },

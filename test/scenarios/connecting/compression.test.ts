@@ -67,7 +67,7 @@ describe('by default', () => {
 
   test('a near line that is full of writes gets it', async () => {
     const keyspace = await keyspaceOfItems(12_000, repetitive);
-    const line = await lineTo(target.server, { megabits: 10 });
+    const line = await lineTo(target.server, { megabits: 5 });
     expect(await ferry().migrate(keyspace, { target: line.url })).toMatchObject({ exitCode: 0, rowsWritten: 12_000 });
     expect(line.bytes().toServer).toBeLessThan(10_000_000);
   });
