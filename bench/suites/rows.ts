@@ -56,7 +56,8 @@ export async function rows(bench) {
         ratioRows.push([target, build, work, ...ratioCells(cpu, count)]);
     }
   }
-  await Promise.all([standIn.stop(), ...Object.values(tables).map((loaded) => drop(bench, loaded))]);
+  await standIn.stop();
+  for (const loaded of Object.values(tables)) await drop(bench, loaded);
   printTable('A copy, median (least-most)', ['Target', 'Tool', 'Rows', ...COST_HEADINGS], costRows);
   printTable(
     'CPU for a row, against a full row written once',

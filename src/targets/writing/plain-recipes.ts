@@ -14,7 +14,9 @@ const STEP = {
   timesThatCountDown: -3,
 };
 const HEADER_WORDS = 2;
-const USUAL_WORDS_IN_ROW = 10;
+const FIRST_WORDS = 512;
+const SPARE_ROOM = 1.15;
+const LEAST_GROWTH = 1.5;
 
 /**
  * For each planned statement of a page, how its values are put together from the page's bytes. So a row is planned
@@ -25,6 +27,7 @@ export class PlainRecipes {
   private words = new Int32Array(0);
   /** Where the last step's bytes end in the page, if it copies. */
   private copiedTo = -1;
+  private rowsAdded = 0;
 
   constructor(
     private readonly planner: PlainPlanner,
@@ -43,6 +46,7 @@ export class PlainRecipes {
   add(write: PlainWrite, { number, slots }: PlainStatement): void {
     const { keyStart, keyEnd } = this.planner.cells;
     const recipe = this.length;
+    if (write.isInsert) this.rowsAdded++;
     this.push(number, 0);
     if (write.isInsert) this.addCopy(keyStart, keyEnd);
     else this.addTimes(write);
@@ -128,14 +132,18 @@ export class PlainRecipes {
   }
 
   private push(first: number, second: number): void {
-    if (this.length === this.words.length) this.grow();
+    if (this.length + 2 > this.words.length) this.grow();
     this.words[this.length++] = first;
     this.words[this.length++] = second;
     this.copiedTo = -1;
   }
 
+  /** To about what the whole page will need, since new buffers bring on full collections. */
   private grow(): void {
-    const larger = new Int32Array(Math.max(2 * this.length, USUAL_WORDS_IN_ROW * this.rowCount));
+    const { length, rowCount, rowsAdded } = this;
+    const expected = (SPARE_ROOM * length * rowCount) / Math.max(1, rowsAdded);
+    const likely = Math.min(expected, this.planner.cells.bytes.byteLength / Int32Array.BYTES_PER_ELEMENT);
+    const larger = new Int32Array(Math.ceil(Math.max(FIRST_WORDS, LEAST_GROWTH * length, likely)));
     larger.set(this.words);
     this.words = larger;
   }
