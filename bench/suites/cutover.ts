@@ -132,8 +132,9 @@ async function play(bench, scenes) {
 async function playAll(bench, store) {
   const rows = Math.ceil(TABLES.lines.rows * bench.scale);
   const scene = (workload, main) => new Scene(bench, workload, store, main);
-  const narrow = { lines: scene(lines(rows)), 'tenfold lines': scene(lines(10 * rows)) };
-  if (bench.earlier) narrow['lines, earlier'] = scene(lines(rows), resolve(bench.earlier, 'dist/cli/main.js'));
+  const narrow = { lines: scene(lines(rows)) };
+  if (bench.wantsTable('tenfold')) narrow.tenfold = scene(lines(10 * rows));
+  if (bench.earlier) narrow.earlier = scene(lines(rows), resolve(bench.earlier, 'dist/cli/main.js'));
   return {
     ...(bench.wantsTable('series') && (await play(bench, { series: scene(series(10 * rows)) }))),
     ...(bench.wantsTable('lines') && (await play(bench, narrow))),
