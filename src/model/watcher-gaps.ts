@@ -28,7 +28,7 @@ export const GAPS = {
   },
   otherFolders: {
     reason: 'a data directory was not being watched',
-    cure: `With every data directory given as --data, ${VERIFY}.`,
+    cure: `With every data directory given to the watcher, ${VERIFY}.`,
   },
   unlinkedFlush: {
     reason: 'a flush left no link: backups were off, links were removed, or its schema changed',
