@@ -23,9 +23,14 @@ export interface Round {
   truncatedAt: Record<string, number>;
   /** How long the watchers took to answer. */
   seconds: number;
+  /** Whether a cut-over has to wait for hints. */
+  mayHoldHints?: boolean;
   /** By name, each table that is on the source. */
   tables: Record<string, RoundTable>;
 }
+
+/** A write times out after 2 seconds, its hint is on disk within 10 more, and is sent within another 10. */
+export const HINT_DELAY_SECONDS = 22;
 
 export interface RoundTable {
   id: string;
@@ -66,7 +71,7 @@ export interface Changes {
   synced: Record<string, Mark>;
   verified: Record<string, VerifiedMark>;
   /** The latest round that was used. */
-  latest?: Pick<Round, 'nodes' | 'seconds'> & { round: number };
+  latest?: Pick<Round, 'nodes' | 'seconds' | 'mayHoldHints'> & { round: number };
   /** As of that round. */
   latestOutlook?: Outlook;
 }

@@ -1,5 +1,6 @@
 // How long a cut-over would take now, going by this migration's own timings.
 
+import { HINT_DELAY_SECONDS } from '../../model/changes.js';
 import type { MigrationRecord, Timings } from '../../model/record.js';
 import type { ExpectedScan, WriteStop } from '../../model/status-schema.js';
 import { sourceKindOf } from '../../sources/source-kinds.js';
@@ -42,6 +43,7 @@ export function expectWriteStop(record: MigrationRecord, watching?: Watching): A
   const scans = reads.flatMap((read) => scanOf(read, costs)).sort((a, b) => b.seconds - a.seconds);
   const keyed = keyedWork(record, reads);
   const seconds =
+    (changes.latest!.mayHoldHints ? HINT_DELAY_SECONDS : 0) +
     fixedSeconds(timings, changes.latest!.seconds, scans.length < reads.length) +
     sumOf(scans, (each) => each.seconds) +
     keyed.partitions * costs.partition +

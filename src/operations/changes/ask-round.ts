@@ -1,5 +1,4 @@
 import { crc32 } from 'node:zlib';
-import { awaitHints } from '../../cql/catalog/hints.js';
 import { readNodeState } from '../../cql/catalog/identity.js';
 import { type Member, readMemberStates, readMembers } from '../../cql/catalog/members.js';
 import { displayName } from '../../cql/schema.js';
@@ -15,6 +14,7 @@ import { mapConcurrently } from '../../support/concurrency.js';
 import { backOff, sleep } from '../../support/time.js';
 import type { RunContext } from '../common/operation.js';
 import { SchemaReader } from '../plan/select-tables.js';
+import { keyspacesWithHints, letHintsArrive } from './hint-wait.js';
 
 // Just over the time that a watcher gives a flush.
 const LONGEST_WAIT_MS = 660_000;
@@ -31,7 +31,8 @@ export async function askRound(context: RunContext, plan: Plan): Promise<Round> 
   const members = (await readMembers(session)) ?? [];
   const read = membersToWatch(members, session, record.spec);
   const nodes = read.map(({ id, address }) => ({ id, address }));
-  if (members.length > 1 && record.run.request.kind === 'cutover') await awaitHints(session, signal);
+  const mayHoldHints = (await keyspacesWithHints(context, session, members)).length > 0;
+  if (mayHoldHints && record.run.request.kind === 'cutover') await letHintsArrive(context, session);
   const [{ clock, truncatedAt, ...answering }, states] = await Promise.all([
     readNodeState(session),
     readMemberStates(session, members),
@@ -57,7 +58,7 @@ export async function askRound(context: RunContext, plan: Plan): Promise<Round> 
   for (const table of Object.values(tables))
     table.longestTtl = longestTtlOf(places.map((place) => place?.tables[table.id]));
   const round: Round = {
-    ...{ number, nodes, tables, clock, truncatedAt },
+    ...{ number, nodes, tables, clock, truncatedAt, mayHoldHints },
     problem: nodes.length === 0 ? 'The source gives no whole list of its nodes' : problem,
     watchers: Object.fromEntries(
       Array.from(watchers, ([id, each]) => [

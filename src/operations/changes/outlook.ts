@@ -42,8 +42,8 @@ export async function noteRound(context: RunContext, plan: Plan, round: Round, l
     const { changes } = stored;
     if (!changes) return;
     const news = newsUpTo(round, changes, watchers);
-    const { number, nodes, seconds } = round;
-    changes.latest = { round: number, nodes, seconds };
+    const { number, nodes, seconds, mayHoldHints } = round;
+    changes.latest = { round: number, nodes, seconds, mayHoldHints };
     const tables = describeTables(stored, plan, round);
     for (const { kind, name, reason } of [...lost, ...lapsed]) {
       delete changes[kind][name];

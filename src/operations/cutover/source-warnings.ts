@@ -3,11 +3,10 @@
 import { readPendingHints } from '../../cql/catalog/hints.js';
 import { readMembers } from '../../cql/catalog/members.js';
 import { type KeyspaceSettings, readKeyspaceSettings } from '../../cql/catalog/read-keyspace.js';
-import { displayName } from '../../cql/schema.js';
 import type { Session } from '../../cql/session.js';
-import { sumOf } from '../../support/sum.js';
 import { withinDeadline } from '../../support/time.js';
-import { type RunContext, readPlan } from '../common/operation.js';
+import { hasWaitedForHints, keyspacesInScope, keyspacesWithHints } from '../changes/hint-wait.js';
+import type { RunContext } from '../common/operation.js';
 import { listed } from '../plan/select-tables.js';
 
 /** The application may be waiting for the verdict. */
@@ -49,14 +48,12 @@ async function warnOfHints(source: Session): Promise<string[]> {
   return warnings;
 }
 
-/** A read of every replica sees each write that any of them has acknowledged. */
 async function warnOfUnlistedHints(source: Session, context: RunContext): Promise<string[]> {
   const level = context.record.spec.sourceConsistency;
-  if (level === 'ALL' || (await readMembers(source))?.length === 1) return [];
-  const [keyspaces, settings] = await Promise.all([keyspacesOf(context), readKeyspaceSettings(source)]);
-  const replicated = keyspaces.filter((keyspace) => countReplicas(settings.get(keyspace)) > 1);
+  const replicated = await keyspacesWithHints(context, source, await readMembers(source));
   if (replicated.length === 0) return [];
   const canList = (await readPendingHints(source)).some(({ rows }) => rows !== undefined);
+  if (canList && hasWaitedForHints(context.record)) return [];
   const unchecked = canList
     ? 'Hints of the last few seconds, which no node lists yet, and the batch log were not checked'
     : 'Hints and the batch log were not checked, as the source does not list its hints';
@@ -69,22 +66,12 @@ async function warnOfOtherDataCenters(source: Session, context: RunContext): Pro
   const { spec } = context.record;
   const { local, others } = source.dataCenters;
   if (!spec.sourceConsistency.startsWith('LOCAL_') || others.length === 0) return [];
-  const [keyspaces, settings] = await Promise.all([keyspacesOf(context), readKeyspaceSettings(source)]);
+  const [keyspaces, settings] = await Promise.all([keyspacesInScope(context), readKeyspaceSettings(source)]);
   return others.flatMap((dataCenter) => {
     const held = keyspaces.filter((keyspace) => hasReplicasIn(dataCenter, settings.get(keyspace)));
     if (held.length === 0) return [];
     return `The source's data centre ${dataCenter} also holds replicas of ${listed(held)}, and the source was read at ${spec.sourceConsistency} in ${local}. A write made in ${dataCenter} that had not yet reached ${local} was not compared. Before you switch, see that its writers are stopped or write to both sides too, and that its hints have drained.`;
   });
-}
-
-async function keyspacesOf(context: RunContext): Promise<string[]> {
-  const tables = (await readPlan(context)).tables.map((table) => table.source);
-  const included = tables.filter((table) => !context.record.excluded.includes(displayName(table)));
-  return [...new Set(included.map(({ keyspace }) => keyspace))];
-}
-
-function countReplicas(settings: KeyspaceSettings | undefined): number {
-  return sumOf(Object.values(settings?.replication ?? {}), (factor) => Number.parseInt(factor, 10) || 0);
 }
 
 /** Any other strategy places replicas without regard to data centres. */

@@ -102,11 +102,16 @@ test('repair, cleanup and a backup tool under a steady writer end in a cut-over 
     await writer;
   }
 
-  const report = (await cli(`cutover ${keyspace} --json`)).json();
+  expect((await cli(`status ${keyspace} --json`)).json().expectedWriteStop.seconds).toBeGreaterThan(22);
+  const cutover = cli(`cutover ${keyspace} --json`);
+  // It reaches the replicas as late as a hint may.
+  await sleep(15_000);
+  await cluster.rows(insertItem, [9000, 'hinted']);
+  const report = (await cutover).json();
   expect(watcher.output.stderr).not.toContain('will be scanned');
   expect(report).toMatchObject({ safe: true, proof: 'changes', verification: { scans: [] } });
   expect(report.recentCycles.flatMap(({ scans }) => scans)).toEqual([]);
-  expect(report.warnings).toContainEqual(expect.stringMatching(/Hints of the last few seconds.* were not checked/));
+  expect(report.warnings.join()).not.toMatch(/were not checked/);
   expect(await differences(cluster, target, keyspace)).toEqual([]);
 }, 600_000);
 
