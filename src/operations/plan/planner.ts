@@ -91,6 +91,8 @@ export class Planner {
       this.targetSchema.server(),
       ...[this.sourceSchema, this.targetSchema].map(({ session }) => mayRefuseFunctionsLate(session)),
     ]);
+    // A target that refuses everything must not look like a fault of each table.
+    await this.targetSchema.keyspaceSettings();
     const selection = await selectTables(this.sourceSchema, spec);
     return this.isOneCluster ? withoutOwnOutput(spec, selection) : selection;
   }

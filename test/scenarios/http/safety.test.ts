@@ -37,7 +37,7 @@ test('with a key, every route of the OpenAPI document needs it', async () => {
   const routes = Object.entries(paths).flatMap(([path, methods]) =>
     Object.keys(methods).map((method) => [method.toUpperCase(), path]),
   );
-  expect(routes).toHaveLength(26);
+  expect(routes).toHaveLength(28);
   for (const [method, path] of routes) {
     const answer = await httpClient(url, { 'x-functions-key': 'guess' }).call(
       method,
