@@ -7,33 +7,40 @@ import { hasPython, run, scratchFolder } from '../rig/tools.js';
 // It starts dozens of processes in turn, beside the tests of other files.
 const options = { skip: !hasPython(), timeout: 600_000 };
 
-test('a tiny run of each benchmark suite works, and checks its rows', options, async ({ signal }) => {
-  const folder = scratchFolder('bench');
-  const [addresses, chart] = [join(folder, 'servers.json'), join(folder, 'chart.svg')];
+async function runTiny(suites, flags, signal) {
+  const addresses = join(scratchFolder('bench'), 'servers.json');
   writeFileSync(addresses, JSON.stringify(servers));
-  const tiny =
-    '--scale 0.002 --repeats 1 --seconds 1 --tables lines,profiles,writetimes,400 --earlier . --only cqlferry,earlier,bare,even,skewed,one-process,two-workers,changed,cosmos';
-  const args =
-    `--import tsx bench/main.ts peers cosmos rows line scaling pacing sync cutover workers internals ${tiny}`.split(
-      ' ',
-    );
-  const { stdout } = await run(process.execPath, [...args, '--servers', addresses, '--chart', chart], { signal });
+  const args = `--import tsx bench/main.ts ${suites} --scale 0.002 --repeats 1 --seconds 1`.split(' ');
+  return (await run(process.execPath, [...args, ...flags, '--servers', addresses], { signal })).stdout;
+}
+
+test('a tiny run of the main benchmark suites works, and checks its rows', options, async ({ signal }) => {
+  const chart = join(scratchFolder('bench'), 'chart.svg');
+  const flags = '--tables lines,profiles,400 --only cqlferry,bare,even,skewed,one-process,changed'.split(' ');
+  const suites = 'peers cosmos scaling pacing sync cutover internals';
+  const printed = await runTiny(suites, [...flags, '--chart', chart], signal);
   for (const row of [
     'lines | bare',
-    'lines | earlier',
     'Our CPU / bare copy',
     'profiles',
-    'cosmos | cqlferry | copy',
-    'far target | cqlferry',
     'lines | skewed',
     'one-process | 400',
     '1% changed',
     'Against the first copy',
-    'lines | two-workers',
     'lines | lz4',
     'A claim | 10',
   ]) {
-    expect(stdout).toContain(`| ${row} |`);
+    expect(printed).toContain(`| ${row} |`);
   }
   expect(readFileSync(chart, 'utf8')).toContain('bare copy');
+});
+
+// These guard no data, and would take CI too near its limit.
+const onRequest = { ...options, skip: options.skip || !process.env.CQLFERRY_TEST_RUNS };
+
+test('so does one of the other suites, and of another checkout', onRequest, async ({ signal }) => {
+  const flags = '--tables lines,writetimes --earlier . --only cqlferry,earlier,two-workers,cosmos'.split(' ');
+  const printed = await runTiny('peers rows line workers', flags, signal);
+  for (const row of ['lines | earlier', 'cosmos | cqlferry | copy', 'far target | cqlferry', 'lines | two-workers'])
+    expect(printed).toContain(`| ${row} |`);
 });

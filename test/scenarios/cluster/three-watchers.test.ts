@@ -4,11 +4,11 @@ import { startCluster } from '../../rig/cassandra.js';
 import { commandLine } from '../../rig/cli.js';
 import { Database, range, uniqueName } from '../../rig/cql.js';
 import { differences } from '../../rig/oracle.js';
-import { target } from '../../rig/stage.js';
+import { ferry, target } from '../../rig/stage.js';
 import { idList } from '../../rig/steering.js';
 import { sleep, waitUntil } from '../../rig/tools.js';
 import { runRealNodetool } from '../../rig/watching/nodetool.js';
-import { linksOf, removeAll, watchAllByCommand, watchByCommand } from '../../rig/watching/watchers.js';
+import { linksOf, removeAll, watch, watchAllByCommand } from '../../rig/watching/watchers.js';
 
 const { all, one, quorum } = cassandra.types.consistencies;
 let nodes = [];
@@ -125,23 +125,28 @@ test('three replicas and three watchers, with a node that is down for a while an
     `INSERT INTO ${keyspace}.items (id, name) VALUES (?, ?)`,
     range(3000, (id) => [id, 'first']),
   );
-  const cli = commandLine();
+  const engine = ferry();
+  const startWatcher = async (node) => {
+    const watcher = await watch(node, engine.migrations.watchers, keyspace);
+    onTestFinished(watcher.stop);
+    return watcher;
+  };
   const change = (name, first) =>
     cluster.script(keyspace, `UPDATE items SET name = '${name}' WHERE id IN (${idList(50, first)});`);
   const cycle = async () => {
-    const { exitCode, cycles, watchers } = (await cli(`sync ${keyspace} --json`)).json();
+    const { exitCode, cycles, watchers } = await engine.sync(keyspace);
     expect(exitCode).toBe(0);
     expect(await differences(cluster, target, keyspace)).toEqual([]);
     return { ...cycles[0], reason: cycles[0].scans[0]?.reason, states: watchers.map(({ state }) => state).sort() };
   };
-  await cli(`migrate --id ${keyspace} --source ${nodes[0].url} --target ${target.url} --keyspace ${keyspace}`);
+  await engine.migrate(keyspace, { source: nodes[0].url });
 
-  const watchers = [await watchByCommand(cli, nodes[0], keyspace), await watchByCommand(cli, nodes[1], keyspace)];
+  const watchers = [await startWatcher(nodes[0]), await startWatcher(nodes[1])];
   expect(await cycle()).toMatchObject({
     reason: expect.stringMatching(/127.0.0.3.* has no watcher/),
     states: ['missing', 'reporting', 'reporting'],
   });
-  watchers.push(await watchByCommand(cli, nodes[2], keyspace));
+  watchers.push(await startWatcher(nodes[2]));
   expect((await cycle()).reason).toMatch(/only now begun/);
   await change('once each', 0);
   expect(await cycle()).toMatchObject({ updates: 50, changedPartitions: 50, rowsRead: 50, scans: [] });
@@ -156,25 +161,25 @@ test('three replicas and three watchers, with a node that is down for a while an
   await change('while it is down', 100);
   expect(await cycle()).toMatchObject({
     updates: 50,
-    reason: expect.stringMatching(/nodetool \w+ failed/),
+    reason: expect.stringMatching(/nodetool.* failed/),
     states: ['failing', 'reporting', 'reporting'],
   });
   // From here on the driver takes two of the nodes for one.
   await nodes[2].restart({ settings: { broadcast_rpc_address: nodes[1].host } });
   await waitUntil(isWhole, 'the node to be back', 120_000, 500);
   expect((await cycle()).reason).toMatch(/restarted|left no link/);
-  expect((await cli(`verify ${keyspace}`)).code).toBe(0);
+  expect((await engine.verify(keyspace)).exitCode).toBe(0);
 
-  watchers[2].kill('SIGINT');
-  await watchers[2].ended;
+  await watchers[2].stop();
   expect((await cycle()).reason).toMatch(/has not been heard from/);
-  watchers[2] = await watchByCommand(cli, nodes[2], keyspace);
+  watchers[2] = await startWatcher(nodes[2]);
 
   await change('before the kill', 200);
-  watchers[1].kill();
+  await watchers[1].kill();
   await change('after the kill', 300);
-  watchers[1] = await watchByCommand(cli, nodes[1], keyspace);
-  const report = (await cli(`cutover ${keyspace} --json`)).json();
+  watchers[1] = await startWatcher(nodes[1]);
+  await engine.cutover(keyspace);
+  const report = await engine.migrations.cutoverReport(keyspace);
   expect(report).toMatchObject({ safe: true, proof: 'changes' });
   expect(report.recentCycles[1]).toMatchObject({ updates: 100, scans: [] });
   expect(await differences(cluster, target, keyspace)).toEqual([]);

@@ -49,6 +49,8 @@ describe.skipIf(lacks('sshd'))('through ssh', () => {
     await engine.migrate(keyspace, { source: 'source' });
     const watcher = await startWatcher(commandLine(), keyspace, ['--app', server.url, '--remove-links']);
     expect(await engine.verify(keyspace)).toMatchObject({ exitCode: 0 });
+    // The shared node may have flushed before the watcher began, and such links are left alone.
+    const earlier = linksOf(node, keyspace);
 
     await change(0);
     writeFileSync(hold, '');
@@ -72,7 +74,8 @@ describe.skipIf(lacks('sshd'))('through ssh', () => {
     expect(report).toMatchObject({ safe: true, proof: 'changes' });
     expect(report.recentCycles.slice(0, 2)).toMatchObject([{ scans: [] }, { updates: 20, deletes: 4, scans: [] }]);
     expect(await differences(source, target, keyspace)).toEqual([]);
-    await waitUntil(() => !linksOf(node, keyspace).some((link) => link.endsWith('Data.db')), 'the links to go');
+    const isNew = (link) => link.endsWith('Data.db') && !earlier.includes(link);
+    await waitUntil(() => !linksOf(node, keyspace).some(isNew), 'the links to go');
 
     watcher.kill('SIGINT');
     expect(await watcher.ended).toMatchObject({ code: 0 });
