@@ -63,8 +63,9 @@ describe.skipIf(lacks('sshd'))('through ssh', () => {
 
     await sshd.stop();
     sshd.dropConnection();
-    await waitUntil(async () => (await watchers())[0].state === 'failing', 'the status to show it', 120_000, 200);
-    expect(await watchers()).toMatchObject([{ machine: '127.0.0.1', problem: expect.stringMatching(/refused/) }]);
+    // It may show the loss of the shell first.
+    await waitUntil(async () => /refused/.test((await watchers())[0].problem), 'the status to show it', 120_000, 200);
+    expect(await watchers()).toMatchObject([{ machine: '127.0.0.1', state: 'failing' }]);
     await change(100);
     await source.script(keyspace, 'DELETE FROM lines WHERE k = 500;');
     await sshd.startAgain();
