@@ -157,3 +157,9 @@ export function readUnsignedVint(bytes: Buffer, start: number): { value: bigint;
   }
   return { value, end: start + following + 1 };
 }
+
+/** Where the value at `offset` ends. A view is quicker than a buffer where this is done for every cell. */
+export function afterValue(bytes: DataView, offset: number): number {
+  const length = bytes.getInt32(offset);
+  return length > 0 ? offset + 4 + length : offset + 4;
+}

@@ -116,8 +116,6 @@ export interface RoundOutlook {
 /** Where only the changes of a table are read. */
 export interface KeyedTable {
   partitions: number;
-  /** How many rows are named in those of them that are read by slices. */
-  changedRows?: number;
   /** The ranges that have any, as a RowSet. */
   ranges: string;
   /** These two are of the mark that they have changed since. */

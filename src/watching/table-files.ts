@@ -10,7 +10,7 @@ import {
 import { type LogInterval, parseStatistics, type Statistics } from '../formats/sstable/statistics-file.js';
 import type { WatchedTable } from '../model/watching.js';
 import { type DataFolders, INDEX_FOLDER, LINK_FOLDER } from './data-folders.js';
-import { type FolderListing, isGone } from './node-disk.js';
+import { type FolderListing, unlessGone } from './node-disk.js';
 import { isTransactionLog, readTransactions } from './transaction-logs.js';
 
 /** One SSTable of a table, live or linked. */
@@ -177,11 +177,6 @@ export class TableFiles {
       return { ...file, unreadable: error, intervals: [] };
     }
   }
-}
-
-function unlessGone(error: unknown): undefined {
-  if (!isGone(error)) throw error;
-  return undefined;
 }
 
 /** All of a glance that a listing is made from. */

@@ -1,3 +1,4 @@
+import { afterValue } from '../bytes.js';
 import { type CqlType, isCounter, isList, isMultiCell } from '../types.js';
 import type { Layout } from './layout.js';
 import type { RowPage } from './page.js';
@@ -113,10 +114,10 @@ export class CellRuns {
     for (let column = 0; column < columns.length; column++) {
       firstRuns[column] = this.runCount;
       if (bytes.getInt32(value) >= 0 && !this.readColumn(column, value, writetime, ttl)) return false;
-      value = this.after(value);
+      value = afterValue(this.bytes, value);
       if (!columns[column]!.timed) continue;
-      writetime = this.after(writetime);
-      ttl = this.after(ttl);
+      writetime = afterValue(this.bytes, writetime);
+      ttl = afterValue(this.bytes, ttl);
     }
     firstRuns[columns.length] = this.runCount;
     return true;
@@ -158,7 +159,7 @@ export class CellRuns {
     if (shape === 'other') return false;
     if (shape !== 'single') return this.readCells(column, value, writetime, ttl);
     const times = timed ? this.readTimes(writetime, ttl) : undefined;
-    this.addRun(column, NO_FIELD, value, this.after(value), times);
+    this.addRun(column, NO_FIELD, value, afterValue(this.bytes, value), times);
     return !timed || times !== undefined;
   }
 
@@ -166,9 +167,9 @@ export class CellRuns {
   private readCells(column: number, value: number, writetimes: number, ttls: number): boolean {
     const { bytes } = this;
     const { shape, timed, fieldCount } = this.columns[column]!;
-    const valueEnd = this.after(value);
-    const writetimesEnd = timed ? this.after(writetimes) : 0;
-    const ttlsEnd = timed ? this.after(ttls) : 0;
+    const valueEnd = afterValue(this.bytes, value);
+    const writetimesEnd = timed ? afterValue(this.bytes, writetimes) : 0;
+    const ttlsEnd = timed ? afterValue(this.bytes, ttls) : 0;
     // A list has its count after its length, and a user type has no count.
     let start = value + (shape === 'fields' ? 4 : 8);
     let writetime = writetimes + 8;
@@ -176,9 +177,9 @@ export class CellRuns {
     let run: CellRun | undefined;
     for (let position = 0; start < valueEnd; position++) {
       if (timed && (writetime >= writetimesEnd || ttl >= ttlsEnd)) return false;
-      const last = shape === 'map' ? this.after(start) : start;
+      const last = shape === 'map' ? afterValue(this.bytes, start) : start;
       if (last + 4 > valueEnd) return false;
-      const end = this.after(last);
+      const end = afterValue(this.bytes, last);
       if (bytes.getInt32(start) >= 0 && bytes.getInt32(last) >= 0) {
         const times = timed ? this.readTimes(writetime, ttl) : undefined;
         if ((timed && !times) || (shape === 'fields' && position >= fieldCount)) return false;
@@ -189,8 +190,8 @@ export class CellRuns {
       } else if (shape !== 'fields') return false;
       start = end;
       if (!timed) continue;
-      writetime = this.after(writetime);
-      ttl = this.after(ttl);
+      writetime = afterValue(this.bytes, writetime);
+      ttl = afterValue(this.bytes, ttl);
     }
     this.hasMultiCell = true;
     return start === valueEnd;
@@ -222,14 +223,9 @@ export class CellRuns {
     return run;
   }
 
-  private after(value: number): number {
-    const length = this.bytes.getInt32(value);
-    return length > 0 ? value + 4 + length : value + 4;
-  }
-
   private skip(start: number, values: number): number {
     let offset = start;
-    for (let left = values; left > 0; left--) offset = this.after(offset);
+    for (let left = values; left > 0; left--) offset = afterValue(this.bytes, offset);
     return offset;
   }
 }

@@ -1,6 +1,7 @@
 import { stepAttributes } from '../../control/activities/lane-activities.js';
 import type { ActivityCall } from '../../host/host.js';
 import { isStep, type StepInput } from '../../model/messages.js';
+import { sumOf } from '../../support/sum.js';
 import { traced } from '../../support/telemetry.js';
 import { WorkerDied, WorkerProcess, type WorkerSetup } from './worker-process.js';
 
@@ -47,7 +48,7 @@ export class WorkerPool {
   }
 
   get openCalls(): number {
-    return this.seats.reduce((sum, { calls }) => sum + calls, 0);
+    return sumOf(this.seats, ({ calls }) => calls);
   }
 
   /** Adds a worker, which takes calls at once. */

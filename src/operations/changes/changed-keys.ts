@@ -7,7 +7,6 @@ import type { TablePlan } from '../../model/plan.js';
 import { RowFilter } from '../../rows/shaping/row-filter.js';
 import { RowSet } from '../../store/row-set.js';
 import { forEachConcurrently } from '../../support/concurrency.js';
-import { sumOf } from '../../support/sum.js';
 
 // A read by key costs about as much as ten rows of a scan.
 const ROWS_FOR_A_KEY = 10;
@@ -47,7 +46,7 @@ export class ChangedKeys {
   private readonly pending = new Map<string, Pending>();
   private readonly ranges: RowSet;
   private readonly takesSlices: boolean;
-  private readonly listed = { partitions: 0, rows: 0 };
+  private listed = 0;
   private spills = 0;
 
   constructor(
@@ -63,14 +62,13 @@ export class ChangedKeys {
   }
 
   get result(): KeyedTable {
-    const { partitions, rows: changedRows } = this.listed;
-    return { partitions, changedRows, ranges: this.ranges.toString(), rows: this.subject.rows };
+    return { partitions: this.listed, ranges: this.ranges.toString(), rows: this.subject.rows };
   }
 
   add(changes: PartitionChange[]): void {
     if (this.gap !== undefined) return;
     for (const change of changes) this.addOne(change);
-    if (this.listed.partitions + this.pending.size > mostKeysFor(this.subject.table, this.subject.rows))
+    if (this.listed + this.pending.size > mostKeysFor(this.subject.table, this.subject.rows))
       this.giveUp(SCAN_REASONS.cheaper);
   }
 
@@ -90,8 +88,7 @@ export class ChangedKeys {
       if (!byRange.has(range)) byRange.set(range, []);
       byRange.get(range)!.push(entry);
       this.ranges.add(range);
-      this.listed.partitions++;
-      this.listed.rows += sumOf([...(entry[1].slices?.values() ?? [])], (rows) => rows);
+      this.listed++;
     }
     this.pending.clear();
     this.bytes = 0;

@@ -1,3 +1,4 @@
+import { afterValue } from '../../cql/bytes.js';
 import { TTL_BYTES } from '../../cql/rows/cell-runs.js';
 import { hasTtl, type RowPage } from '../../cql/rows/page.js';
 import { EXPIRY_TOLERANCE_SECONDS } from '../../cql/rows/row.js';
@@ -95,13 +96,13 @@ export class RowMatcher {
     this.aAt = left.offsets[aIndex]!;
     this.bAt = right.offsets[bIndex]!;
     let valuesEnd = this.aAt;
-    for (let count = left.layout.columns.length; count > 0; count--) valuesEnd = after(this.a, valuesEnd);
+    for (let count = left.layout.columns.length; count > 0; count--) valuesEnd = afterValue(this.a, valuesEnd);
     if (valuesEnd - this.aAt > right.sizeOf(bIndex) || !this.takeEqual(valuesEnd)) return false;
 
     for (const slot of slots) {
       if (!slot.isOnLeft || !slot.isOnRight || this.likeness.ignoresWritetimes) this.skip(slot);
       else if (this.a.getInt32(this.aAt) !== this.b.getInt32(this.bAt)) return false;
-      else if (!this.takeEqual(after(this.a, this.aAt))) return false;
+      else if (!this.takeEqual(afterValue(this.a, this.aAt))) return false;
     }
     this.shift = undefined;
     this.expires = false;
@@ -113,8 +114,8 @@ export class RowMatcher {
   }
 
   private skip({ isOnLeft, isOnRight }: TimeSlot): void {
-    if (isOnLeft) this.aAt = after(this.a, this.aAt);
-    if (isOnRight) this.bAt = after(this.b, this.bAt);
+    if (isOnLeft) this.aAt = afterValue(this.a, this.aAt);
+    if (isOnRight) this.bAt = afterValue(this.b, this.bAt);
   }
 
   private takeEqual(aEnd: number): boolean {
@@ -128,7 +129,7 @@ export class RowMatcher {
   private takeTtls(): boolean {
     const length = this.a.getInt32(this.aAt);
     if (length !== this.b.getInt32(this.bAt)) return false;
-    const end = after(this.a, this.aAt);
+    const end = afterValue(this.a, this.aAt);
     if (!this.takeEqual(Math.min(end, this.aAt + 8))) return false;
     while (this.aAt < end) if (!this.takeTtl()) return false;
     return true;
@@ -138,7 +139,7 @@ export class RowMatcher {
     const { a, b, aAt, bAt } = this;
     const length = a.getInt32(aAt);
     if (length !== b.getInt32(bAt) || (length >= 0 && length !== TTL_BYTES)) return false;
-    this.aAt = after(a, aAt);
+    this.aAt = afterValue(a, aAt);
     this.bAt += this.aAt - aAt;
     if (length < 0) return true;
     const ttl = a.getInt32(aAt + 4);
@@ -166,13 +167,8 @@ export class RowMatcher {
     let offset = this.left.offsets[index]!;
     for (const { timed, type } of this.left.layout.columns) {
       if (timed && this.a.getInt32(offset) >= 0 && !isMultiCell(type)) return true;
-      offset = after(this.a, offset);
+      offset = afterValue(this.a, offset);
     }
     return false;
   }
-}
-
-function after(bytes: DataView, value: number): number {
-  const length = bytes.getInt32(value);
-  return length > 0 ? value + 4 + length : value + 4;
 }
